@@ -1,0 +1,70 @@
+"""Reflection at an obstacle b, to second order in the time step.
+
+max(C, b), with C the value of continuing for one step, misses the chance to stop within the step,
+so it is first order. Where stopping earns k per unit time, u - b is k dt xi^2 near the boundary,
+xi being the distance from it in units of sigma sqrt(dt). One step turns that parabola into
+C - b = k dt (E[(xi + W)+^2] - 1) for a standard normal W. Inverting this at each node recovers u.
+docs/method.md has the derivation.
+"""
+
+import numpy as np
+from scipy.ndimage import grey_opening
+from scipy.special import ndtr
+
+from .._basis import Generator
+from .._checks import Array
+from .._equation import Equation
+
+_XI = np.linspace(-3, 7, 4001)
+_DENSITY = np.exp(-(_XI**2) / 2) / np.sqrt(2 * np.pi)
+_MEAN = _XI * ndtr(_XI) + _DENSITY  # E[(xi + W)+]
+_GAP = _XI * _MEAN + ndtr(_XI) - 1
+# A boundary that moves against the drift adds a cubic term to the parabola. That shows as a slope
+# of xi other than 1, and this is the shift in xi for each unit of the difference.
+_LAG = _DENSITY / (3 * _MEAN)
+_SHIFT = _LAG / (2 * _XI / 3 - np.gradient(_LAG, _XI))
+_SHIFT[_XI < 0] = _SHIFT[np.searchsorted(_XI, 0)]
+_MAX_SLOPE_ERROR = 0.3  # beyond this the expansion does not hold
+_NOTHING = Generator(0.0, 0.0, 0.0)
+
+
+class Contact:
+    """Reflects values on the nodes of `equation`, which lie `ds` apart."""
+
+    def __init__(self, equation: Equation, ds: float) -> None:
+        self.equation = equation
+        self.ds = ds
+        self._last = b""
+
+    def __call__(self, t: float, dt: float, continuation: Array) -> Array:
+        obstacle = self._obstacle(t)
+        if not self.equation.is_exact or obstacle.tobytes() != self._last:
+            self._last, self._gain = obstacle.tobytes(), self._stopping_gain(t, dt, obstacle)
+        unit = self._gain * dt
+        xi = np.interp((continuation - obstacle) / unit, _GAP, _XI)
+        slope = np.zeros(len(xi))
+        np.subtract(xi[2:], xi[:-2], out=slope[1:-1])
+        slope *= self.equation.coefficients(t).sigma * (dt**0.5 / (2 * self.ds))
+        excess = np.minimum(np.maximum(np.abs(slope) - 1, -_MAX_SLOPE_ERROR), _MAX_SLOPE_ERROR)
+        distance = np.maximum(xi + excess * np.interp(xi, _XI, _SHIFT), 0)
+        return np.where(xi < 5, obstacle + unit * distance * distance, continuation)
+
+    def _obstacle(self, t: float) -> Array:
+        obstacle = self.equation.obstacle(t)
+        return (
+            obstacle if isinstance(obstacle, np.ndarray) else self.equation.frame.x * 0 + obstacle
+        )
+
+    def _stopping_gain(self, t: float, dt: float, b: Array) -> Array:
+        """k = -(b_t + generator b + f), or next to nothing where that is not positive."""
+        h = 1e-3 * dt
+        later, latest = self._obstacle(t + h), self._obstacle(t + 2 * h)
+        rows = np.zeros((3, len(b)))
+        rows[0] = b
+        rows[1, 1:-1] = (b[2:] - b[:-2]) / (2 * self.ds)
+        rows[2, 1:-1] = (b[2:] - 2 * b[1:-1] + b[:-2]) / self.ds**2
+        # A jump or a concave kink of b is a spike in k, and there is no parabola beside it. The
+        # maximum removes spikes in t, and the opening those in x.
+        rate = np.maximum(later - b, latest - later) / h
+        gain = -rate - self.equation.remainder(t, rows, _NOTHING)
+        return np.fmax(grey_opening(gain, 3), 1e-150)

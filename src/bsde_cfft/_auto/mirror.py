@@ -1,0 +1,67 @@
+"""The boundary scheme of `solve`: reflect the function at both ends.
+
+A mirror image is periodic and no larger than the original whatever its shape, so nothing can
+overflow. It is wrong near the ends, which `solve` keeps where the process does not go.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from .._basis import Basis, Generator, low_pass
+from .._checks import Array
+from .._quadrature import Function, fourier_integrals
+
+
+class MirrorBasis(Basis):
+    """Nodes are the centres of `cells` cells of width `ds`, the first of which starts at `left`."""
+
+    keeps_drift = False  # the image would have to drift the other way
+
+    def __init__(
+        self, left: float, ds: float, cells: int, *, offset: float = 0.0, band: float = 1.0
+    ) -> None:
+        """`offset` moves the nodes by that part of a cell, and leaves the modes as they were."""
+        self.left, self.ds, self.n, self.band = left, ds, cells, band
+        self.s = left + ds * (np.arange(0.5, cells) + offset)
+        self.iv = np.arange(cells + 1) * (1j * np.pi / (cells * ds))
+        self._phase = np.exp(self.iv * (offset * ds)) if offset else None
+        self._unphase = None if self._phase is None else self._phase.conj()
+
+    @cached_property
+    def _powers(self) -> Array:
+        first = np.ones_like(self.iv) if self._phase is None else self._phase
+        return np.array([first, first * self.iv, first * self.iv**2])
+
+    @cached_property
+    def _filter(self) -> Array:
+        return low_pass(self.n + 1, self.band).astype(complex)  # or every product would cast
+
+    def encode(self, values: Array) -> Array:
+        modes = fft.rfft(np.concatenate([values, values[::-1]]))
+        if self._unphase is not None:
+            modes *= self._unphase
+        return modes
+
+    def project(self, function: Function, breaks: Array) -> Array:
+        def on_cells(cell: Array) -> Array:
+            return function(self.left + cell * self.ds)
+
+        integrals = fourier_integrals(on_cells, self.n, (breaks - self.left) / self.ds, 2 * self.n)
+        return 2 * integrals.real * np.exp(self.iv * (self.ds / 2))
+
+    def decode(self, modes: Array, order: int) -> Array:
+        return fft.irfft(self._powers[: order + 1] * modes)[:, : self.n]
+
+    def resample(self, modes: Array, first: float, density: int, points: int) -> Array:
+        """Values and slopes at `points` points from s = `first`, `density` of them to a cell."""
+        shifted = modes * (density * np.exp(self.iv * (first - self.s[0])))
+        return fft.irfft(np.array([shifted, self.iv * shifted]), 2 * self.n * density)[:, :points]
+
+    def symbol(self, generator: Generator) -> Array:
+        symbol = generator.at(self.iv)
+        return symbol if generator.drift else symbol.real
+
+    def soften(self, modes: Array) -> Array:
+        return modes * self._filter

@@ -1,0 +1,157 @@
+"""Solves on a plan's discretisations, and the budget for them."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import EPS, Array
+from .._equation import Equation
+from .._march import BlowUpError, check_history_size, march
+from .._problem import MAX_INTERVALS, is_pure_convolution
+from .._solution import Profile
+from .._steppers import RungeKutta4
+from .contact import Contact
+from .mirror import MirrorBasis
+from .plan import MARGIN, Level, Plan
+from .weight import Weight
+
+DENSITY = 4  # reported points to a cell, so that interpolating between them loses nothing
+_CALL_OVERHEAD = 1000  # a transform's fixed cost, in nodes
+
+
+class Trial(NamedTuple):
+    profiles: list[Profile]  # at t = 0, then at the kept times after it
+    steps: int
+    cells: int
+    noise: float  # round-off in the weighted solution
+
+
+class UnaffordableError(Exception):
+    """The next trial would pass the limit on work or on size."""
+
+
+class Trials:
+    """Runs each level once, and keeps count of the work."""
+
+    def __init__(self, plan: Plan, max_work: float) -> None:
+        self.plan, self.max_work = plan, max_work
+        self.work = 0
+        self._done: dict[Level, Trial] = {}
+
+    def __getitem__(self, level: Level) -> Trial:
+        if level not in self._done:
+            cost = self._cost(level)
+            try:
+                self._done[level] = run(self.plan, level)
+            except BlowUpError as failure:
+                self.work += cost * failure.step // self.plan.steps(level)
+                raise
+            self.work += cost
+        return self._done[level]
+
+    def result(self, level: Level) -> Trial:
+        """The trial at `level`; at a pin, with its errors in dt^(1/2), dt and dt^(3/2) cancelled."""
+        row = [self[level]]
+        while self.plan.pin is not None and len(row) < 4:
+            coarser = level.moved(Level(1, 1), -len(row))
+            if coarser not in self._done:
+                break
+            row.append(self._done[coarser])
+        for power in range(1, len(row)):
+            row = [_extrapolate(a, b, 2 ** (power / 2)) for a, b in pairwise(row)]
+        return row[0]
+
+    def _cost(self, level: Level) -> int:
+        cells = self.plan.lattice(level)[2]
+        stages = (
+            1 if is_pure_convolution(self.plan.problem) and len(self.plan.weight.rates) < 2 else 4
+        )
+        cost = self.plan.steps(level) * stages * (cells + _CALL_OVERHEAD)
+        if cells > MAX_INTERVALS:
+            raise UnaffordableError(f"{cells} nodes would pass the limit of {MAX_INTERVALS}.")
+        if self.work + cost > self.max_work:
+            raise UnaffordableError(
+                f"max_work={self.max_work:g} ran out; raise it or the tolerance."
+            )
+        check_history_size(len(self.plan.keep), DENSITY * cells)
+        return cost
+
+
+class _Resampled(Equation):
+    """Reflects to second order, and is read on finer nodes of which x0 is one."""
+
+    basis: MirrorBasis
+
+    def __init__(self, plan: Plan, basis: MirrorBasis, weight: Weight) -> None:
+        frame = plan.frame(basis.s, weight)
+        super().__init__(plan.problem, basis, frame, stiff=plan.response.stiff)
+        low, high = basis.s[0], basis.s[-1]
+        if not plan.keep.any():  # only simulated paths need the whole domain
+            extra = MARGIN * plan.spread + 3 * basis.ds
+            low, high = max(low, plan.visited[0] - extra), min(high, plan.visited[1] + extra)
+        self.ds = basis.ds / DENSITY
+        self.s = self.ds * np.arange(min(math.ceil(low / self.ds), 0), max(high // self.ds, 0) + 1)
+        self.reader = Equation(plan.problem, basis, plan.frame(self.s, weight))
+        self.contact = Contact(self, basis.ds)
+        self.largest = 0.0
+        self.plan = plan
+
+    def staggered(self) -> tuple[Equation, Equation]:
+        # Stages at one time then sample a kink of the driver as a grid twice as fine would.
+        if self.is_exact or not self.constant:
+            return self, self
+        b = self.basis
+        bases = (MirrorBasis(b.left, b.ds, b.n, offset=offset) for offset in (-0.25, 0.25))
+        odd, even = (
+            Equation(self.problem, b, self.plan.frame(b.s, self.plan.weight), stiff=self.stiff)
+            for b in bases
+        )
+        return odd, even
+
+    def reflect(self, t: float, dt: float, values: Array) -> Array:
+        return self.contact(t, dt, values)
+
+    def read(self, t: float, dt: float, modes: Array, values: Array | None) -> tuple[Array, ...]:
+        reader = self.reader
+        smooth = modes if self.is_exact or values is not None else self.basis.soften(modes)
+        rows = self.basis.resample(smooth, self.s[0], DENSITY, len(self.s))
+        if values is not None:
+            lift = Contact(reader, self.ds)(t, dt, rows[0]) - rows[0]
+            rows += lift, np.gradient(lift, self.ds)
+        self.largest = max(self.largest, float(np.abs(rows[0]).max()))
+        return reader.nodes(t), reader.to_y(rows[0]), reader.to_z(t, rows)
+
+
+def run(plan: Plan, level: Level) -> Trial:
+    # The square of a jump's slope aliases, and extrapolation would magnify that.
+    band = 0.6 if plan.pin is not None and plan.response.superlinear else 1.0
+    basis = MirrorBasis(*plan.lattice(level), band=band)
+    modes = basis.project(plan.weighted_terminal, plan.pieces(level.domain).edges)
+    mesh, keep = plan.mesh(level), set(plan.keep.tolist())
+    # A linear problem splits by the weight's terms, and each part is again one convolution.
+    weights = plan.weight.terms() if plan.is_one_step else [plan.weight]
+    equations = [_Resampled(plan, basis, weight) for weight in weights]
+    profiles, *others = [march(each, RungeKutta4(), modes, mesh, keep) for each in equations]
+    for other in others:
+        profiles = _combine(profiles, 1.0, other, 1.0)
+    terminal = float(np.abs(modes).sum()) / len(modes) * plan.gain
+    largest = max(terminal, *(each.largest for each in equations))
+    return Trial(profiles, len(mesh), basis.n, EPS * (8 + 2 * math.sqrt(len(mesh))) * largest)
+
+
+def _extrapolate(fine: Trial, coarse: Trial, ratio: float) -> Trial:
+    """Cancel the error term that is `ratio` times as large in `coarse` as in `fine`."""
+    part = 1 / (ratio - 1)
+    profiles = _combine(fine.profiles, 1 + part, coarse.profiles, -part)
+    return fine._replace(profiles=profiles, noise=fine.noise * (1 + 2 * part))
+
+
+def _combine(first: list[Profile], a: float, second: list[Profile], b: float) -> list[Profile]:
+    """a first + b second, on the nodes of the first. The terminal values stay as they are."""
+    return [
+        p if p.exact else replace(p, y=a * p.y + b * q.y_at(p.x), z=a * p.z + b * q.z_at(p.x))
+        for p, q in zip(first, second, strict=True)
+    ]

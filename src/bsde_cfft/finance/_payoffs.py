@@ -1,0 +1,176 @@
+"""Payoffs, and the portfolios that their sums and multiples form."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, evaluate, number, numbers, probe
+from ._market import prices
+
+
+class Leg(NamedTuple):
+    """A standard option. `side` is 1 if it pays above the strike and -1 if below."""
+
+    weight: Any
+    strike: Any
+    side: int
+    digital: bool
+
+    def pays(self, spot: Array) -> Array:
+        gain = spot - self.strike if self.side > 0 else self.strike - spot
+        paid = np.heaviside(gain, 0.0) if self.digital else np.maximum(gain, 0.0)
+        return self.weight * paid
+
+    def slope(self, spot: Array) -> Array:
+        in_the_money = np.heaviside(self.side * (spot - self.strike), 0.5)
+        return self.weight * self.side * (not self.digital) * in_the_money
+
+
+class Custom(NamedTuple):
+    """A user's function of the spot."""
+
+    weight: float
+    function: Callable[[Array], ArrayLike]
+    kinks: tuple[float, ...]
+
+    def pays(self, spot: Array) -> Array:
+        flat = spot.ravel()
+        return self.weight * probe("payoff", self.function, flat, flat).reshape(spot.shape)
+
+    def slope(self, spot: Array) -> Array:
+        return (self.pays(spot * (1 + 1e-6)) - self.pays(spot * (1 - 1e-6))) / (2e-6 * spot)
+
+
+class Payoff:
+    """A payment that depends on the spot. Payoffs add, subtract, negate and scale.
+
+    Parameters
+    ----------
+    function : callable
+        Takes an array of spots and returns what is paid at each.
+    kinks : sequence of float
+        The spots at which it has a kink or a jump. Optional: they are otherwise searched for.
+    """
+
+    __array_ufunc__ = None  # so that a numpy number times a payoff is a payoff
+    _legs: tuple[Leg, ...] = ()
+    _customs: tuple[Custom, ...] = ()
+
+    def __init__(self, function: Callable[[Array], ArrayLike], kinks: ArrayLike = ()) -> None:
+        if not callable(function):
+            raise TypeError(
+                f"payoff={function!r} is not callable; pass Call(strike) or the like, or a "
+                "function of the spot."
+            )
+        points = numbers("kinks", kinks, positive=True).ravel()
+        self._customs = (Custom(1.0, function, tuple(points.tolist())),)
+
+    def __call__(self, spot: ArrayLike) -> Any:
+        """What is paid at `spot`."""
+        spots = numbers("spot", spot)
+        for custom in self._customs:
+            evaluate("payoff", custom.function, spots.ravel(), spots.ravel())
+        return pays(self, spots)[()]
+
+    def __add__(self, other: "Payoff") -> "Payoff":
+        if not isinstance(other, Payoff):
+            return NotImplemented
+        return portfolio(self._legs + other._legs, self._customs + other._customs)
+
+    def __radd__(self, other: int) -> "Payoff":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # for sum()
+
+    def __sub__(self, other: "Payoff") -> "Payoff":
+        return self + -other if isinstance(other, Payoff) else NotImplemented
+
+    def __neg__(self) -> "Payoff":
+        return self * -1
+
+    def __mul__(self, factor: float) -> "Payoff":
+        factor = number("factor", factor)
+        return portfolio(
+            (leg._replace(weight=factor * leg.weight) for leg in self._legs),
+            (custom._replace(weight=factor * custom.weight) for custom in self._customs),
+        )
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Payoff":
+        return self * (1 / number("divisor", divisor))
+
+    def __repr__(self) -> str:
+        terms = [
+            (
+                leg.weight,
+                f"{'Digital' * leg.digital}{'Call' if leg.side > 0 else 'Put'}({leg.strike})",
+            )
+            for leg in self._legs
+        ] + [(custom.weight, f"Payoff({custom.function!r})") for custom in self._customs]
+        return " + ".join(name if weight == 1 else f"{weight:g} * {name}" for weight, name in terms)
+
+
+class _Standard(Payoff):
+    _side: int
+    _digital = False
+
+    def __init__(self, strike: ArrayLike) -> None:
+        self._legs = (Leg(1.0, prices("strike", strike), self._side, self._digital),)
+
+
+class Call(_Standard):
+    """Pays max(spot - strike, 0). An array of strikes makes a chain."""
+
+    _side = 1
+
+
+class Put(_Standard):
+    """Pays max(strike - spot, 0). An array of strikes makes a chain."""
+
+    _side = -1
+
+
+class DigitalCall(_Standard):
+    """Pays 1 if the spot is above the strike."""
+
+    _side, _digital = 1, True
+
+
+class DigitalPut(_Standard):
+    """Pays 1 if the spot is below the strike."""
+
+    _side, _digital = -1, True
+
+
+def portfolio(legs: Iterable[Leg], customs: Iterable[Custom]) -> Payoff:
+    payoff = object.__new__(Payoff)
+    payoff._legs, payoff._customs = tuple(legs), tuple(customs)
+    return payoff
+
+
+def pays(payoff: Payoff, spot: Array) -> Array:
+    first, *rest = [part.pays(spot) for part in (*payoff._legs, *payoff._customs)]
+    return sum(rest, first)
+
+
+def slope(payoff: Payoff, spot: Array) -> Array:
+    first, *rest = [part.slope(spot) for part in (*payoff._legs, *payoff._customs)]
+    return sum(rest, first)
+
+
+def kinks(payoff: Payoff) -> list[float]:
+    return [leg.strike for leg in payoff._legs] + [
+        k for part in payoff._customs for k in part.kinks
+    ]
+
+
+def chain_shape(payoff: Payoff, spot: Any) -> tuple[int, ...]:
+    shapes = [getattr(each, "shape", ()) for each in (spot, *(leg.strike for leg in payoff._legs))]
+    try:
+        return np.broadcast_shapes(*shapes) if any(shapes) else ()
+    except ValueError:
+        raise ValueError(
+            f"spot has shape {shapes[0]} and the strikes {shapes[1:]}; pass shapes that broadcast, "
+            "such as a column of spots and a row of strikes."
+        ) from None

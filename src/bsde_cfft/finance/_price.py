@@ -1,0 +1,173 @@
+"""Price a payoff by solving its BSDE in the log-spot."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._auto.solve import MAX_WORK, solve
+from .._checks import Array, ConvergenceError, instance, number
+from .._problem import BSDE
+from .._solution import Solution
+from ._chain import groups
+from ._market import Market, Quote, lifetime
+from ._payoffs import Payoff, chain_shape, kinks, pays, slope
+
+
+def price(
+    payoff: Payoff | Callable[[Array], ArrayLike],
+    market: Market,
+    maturity: float,
+    *,
+    american: bool = False,
+    tolerance: float | None = None,
+    max_work: float = MAX_WORK,
+) -> Quote:
+    """The cost of hedging `payoff`: with two rates, the ask. The bid is ``-price(-payoff)``.
+
+    Parameters
+    ----------
+    payoff : Payoff or function of the spot
+        Arrays of strikes broadcast with an array of spots, and give arrays back.
+    market : Market
+    maturity : float
+        0 gives the payoff itself.
+    american : bool
+        Whether the holder may take the whole payoff at any earlier time.
+    tolerance : float, optional
+        Absolute, on each value. The default scales with the prices: see docs/finance.md.
+    max_work : float
+        As in `solve`, for each solve that a chain needs.
+
+    Raises
+    ------
+    ConvergenceError
+        If the tolerance is not met. Its ``solution`` is the best `Quote`, or None.
+    """
+    payoff = payoff if isinstance(payoff, Payoff) else Payoff(payoff)
+    instance("market", market, Market, "a Market")
+    instance("american", american, (bool, np.bool_), "True or False")
+    maturity = lifetime(maturity)
+    if tolerance is not None:
+        tolerance = number("tolerance", tolerance, positive=True)
+    shape = chain_shape(payoff, market.spot)
+    spot = np.full(shape, market.spot)
+    results = np.zeros((4, spot.size))
+    failure = None
+    if maturity == 0:
+        results[:2] = np.ravel(payoff(spot)), slope(payoff, spot).ravel()
+    else:
+        spread = market.volatility * math.sqrt(maturity)
+        one_step = not american and market.borrow_rate is None
+        # Past these widths two solves cost less than one, or lose less to round-off.
+        width = min(4.0, spread * (2000 if one_step else 60))
+        for group in groups(payoff, spot.ravel(), shape, width):
+            centre = math.sqrt(group.spot.min() * group.spot.max())
+            problem = _bsde(group.payoff, market, centre, maturity, american)
+            if tolerance is None:
+                target = _default_tolerance(group.payoff, problem, group.spot.min(), spread)
+            else:
+                target = tolerance / group.value_unit.max()
+            x = np.log(group.spot / centre)
+            try:
+                solution = solve(problem, target, cover=x, max_work=max_work)
+            except ConvergenceError as error:
+                solution, failure = error.solution, error
+                if solution is None:
+                    raise ConvergenceError(_explain(error, tolerance, None)) from None
+            quotes = _read(solution, group.payoff, market.volatility, centre, x, american)
+            quotes *= group.value_unit / group.spot_unit ** np.array([[0], [1], [2], [0]])
+            results[:, group.entries] = quotes
+    quote = Quote(*(results.reshape(4, *shape) if shape else results[:, 0].tolist()))
+    if failure is not None:
+        raise ConvergenceError(_explain(failure, tolerance, quote), quote)
+    return quote
+
+
+def _bsde(payoff: Payoff, market: Market, centre: float, maturity: float, american: bool) -> BSDE:
+    """The BSDE in x = ln(spot / centre). The hedge holds z / sigma in stock, the rest in cash."""
+    rate, sigma = market.rate, market.volatility
+    premium = 0.0 if market.borrow_rate is None else market.borrow_rate - rate
+    borrows = _borrows(payoff) if premium else False
+    if borrows:
+        rate += premium
+
+    def terminal(x: Array) -> Array:
+        return pays(payoff, centre * np.exp(x))
+
+    def driver(t: float, x: Array, y: Array, z: Array) -> Array:
+        return premium * np.maximum(z / sigma - y, 0.0)
+
+    return BSDE(
+        terminal,
+        driver=driver if borrows is None else None,
+        drift=rate - market.dividend - sigma**2 / 2,
+        volatility=sigma,
+        maturity=maturity,
+        discount=rate,
+        obstacle=(lambda t, x: terminal(x)) if american else None,
+        kinks=[math.log(kink / centre) for kink in kinks(payoff)],
+    )
+
+
+def _borrows(payoff: Payoff) -> bool | None:
+    """True if the hedge is always in debt, False if never, None if it may change sides.
+
+    Its debt is spot^2 d(value / spot)/d(spot). If payoff / spot is monotone, the maximum principle
+    keeps value / spot so, and the driver is linear.
+    """
+    if payoff._customs:
+        return None
+    strikes = np.unique(kinks(payoff))
+    beside = np.outer(strikes, [1 - 1e-12, 1 + 1e-12]).ravel()
+    spot = np.concatenate([[strikes[0] / 2], beside, [2 * strikes[-1]]])
+    change = np.diff(pays(payoff, spot) / spot)
+    noise = 1e-15 * sum(abs(leg.weight) for leg in payoff._legs)
+    return False if change.max() <= noise else True if change.min() >= -noise else None
+
+
+def _default_tolerance(payoff: Payoff, problem: BSDE, spot: float, spread: float) -> float:
+    size = sum(
+        abs(leg.weight) * (1.0 if leg.digital else max(spot, leg.strike)) for leg in payoff._legs
+    )
+    for custom in payoff._customs:
+        nearby = spot * np.exp(min(spread, 0.5) * np.linspace(-3, 3, 25))
+        size += float(np.nan_to_num(np.abs(custom.pays(nearby))).max()) or spot
+    if problem.obstacle is None:
+        return (size or 1.0) * (1e-9 if problem.driver is None else 1e-7)
+    convex = not payoff._customs and all(leg.weight > 0 and not leg.digital for leg in payoff._legs)
+    return (size or 1.0) * (1e-6 if convex else 1e-4)
+
+
+def _read(
+    solution: Solution, payoff: Payoff, sigma: float, centre: float, x: Array, american: bool
+) -> Array:
+    """Rows of value, delta, gamma and error at `x`."""
+    nodes, spot = solution.x, centre * np.exp(x)
+    # With an obstacle Z is linear between nodes, so its slope is taken across them.
+    h = (nodes[1] - nodes[0]) * (1.0 if american else 1 / 64)
+    points = np.array([np.maximum(x - h, nodes[0]), x, np.minimum(x + h, nodes[-1])])
+    spots = centre * np.exp(points)
+    deltas = solution.z_at(points) / (sigma * spots)
+    value = solution.y_at(x) if x.any() else np.full(len(x), solution.y0)
+    quotes = np.array([value, deltas[1], (deltas[2] - deltas[0]) / (spots[2] - spots[0]), 0 * x])
+    if american:
+        intrinsic = pays(payoff, spot)
+        time_value = np.interp(x, nodes, solution.y - pays(payoff, centre * np.exp(nodes)))
+        stop = (time_value <= 1e-14 * np.abs(solution.y).max()) | (value <= intrinsic)
+        bend = (
+            (slope(payoff, spot * 1.0001) - slope(payoff, spot * 0.9999)) / (2e-4 * spot)
+            if payoff._customs
+            else 0 * x
+        )
+        quotes[:3, stop] = np.array([intrinsic, slope(payoff, spot), bend])[:, stop]
+    quotes[3] = solution.error
+    return quotes
+
+
+def _explain(error: ConvergenceError, tolerance: float | None, best: Quote | None) -> str:
+    """The solver's reason, with the figures in the caller's units."""
+    asked = "The default tolerance" if tolerance is None else f"tolerance={tolerance:g}"
+    reached = "" if best is None else f" The best quote has error={np.max(best.error):.1e}."
+    return f"{asked} was not met: {error._reason}{reached}"
