@@ -26,6 +26,17 @@ def low_pass(modes: int, band: float = 1.0) -> Array:
     return np.exp(-36 * (np.arange(modes) / (band * (modes - 1))) ** 16)
 
 
+def derivatives(modes: Array, w: Array, order: int) -> Array:
+    """Rows of the modes of a sum of exp(w x), and of its first `order` derivatives."""
+    if not order:
+        return modes[None]
+    rows = np.empty((order + 1, len(modes)), dtype=complex)
+    rows[0] = modes
+    for k in range(order):
+        np.multiply(rows[k], w, out=rows[k + 1])
+    return rows
+
+
 class Basis(ABC):
     """A boundary scheme on one grid: a map between values at the nodes and modes."""
 

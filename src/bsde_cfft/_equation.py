@@ -103,10 +103,11 @@ class Equation:
         """What `generator` leaves out of -v_t, given rows of v and its derivatives."""
         rest = self._driver(t, rows)
         _, a, b, c = self.coefficients(t)
-        excesses = c - generator.rate, b - generator.drift, a - generator.diffusion
-        for excess, row in zip(excesses, rows, strict=False):
+        for k, excess in enumerate(
+            (c - generator.rate, b - generator.drift, a - generator.diffusion)
+        ):
             if not isinstance(excess, float) or excess:
-                rest = rest + excess * row
+                rest = rest + excess * rows[k]
         return rest
 
     def obstacle(self, t: float) -> Array | float:

@@ -90,5 +90,8 @@ def fourier_integrals(function: Function, cells: int, breaks: Array, period: int
         moments = np.add.reduceat(moments[:, 0], np.searchsorted(cell, broken))
         samples[:, broken.astype(int)] = (moments @ _FROM_MOMENTS).T
 
-    phases = np.exp(POINTS[:, None] * (np.arange(period // 2 + 1) * (-2j * np.pi / period)))
-    return np.einsum("q,qk->k", WEIGHTS, fft.rfft(samples, period) * phases)
+    # The points are symmetric about the cell's centre, so half of their phases give the rest.
+    angles = np.arange(period // 2 + 1) * (-2j * np.pi / period)
+    phases = np.exp((POINTS[:6, None] - 0.5) * angles)
+    spectra = fft.rfft(samples * WEIGHTS[:, None], period)
+    return (spectra[:6] * phases + spectra[:5:-1] * phases.conj()).sum(axis=0) * np.exp(angles / 2)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ._basis import Basis, Generator, low_pass
+from ._basis import Basis, Generator, derivatives, low_pass
 from ._checks import Array, number
 from ._problem import Grid, offsets
 from ._quadrature import Function, fourier_integrals
@@ -113,9 +113,9 @@ class _ShiftBasis(Basis):
 
     def _undamp(self, spectra: Array, undamping: Array) -> Array:
         periodic = fft.irfft(spectra, self.n)
-        # The last node is the periodic twin of the first.
-        rows = np.concatenate([periodic, periodic[:, :1]], axis=1)
-        rows *= undamping
+        rows = np.empty((len(spectra), self.n + 1))
+        np.multiply(periodic, undamping[:-1], out=rows[:, :-1])
+        rows[:, -1] = periodic[:, 0] * undamping[-1]  # the periodic twin of the first node
         return rows
 
 
@@ -135,24 +135,26 @@ class ExponentialBasis(_ShiftBasis):
         self.ends: list[float] = [*self.damping[[0, -1]].tolist(), *self.growth[[0, -1]].tolist()]
         # exp(x) and 1 are eigenfunctions too, so A and B ride along as two more modes.
         self.w = np.concatenate([self.iv - damping, [1, 0]])
-        self.powers = np.stack([np.ones_like(self.iv), self.w[:-2], self.w[:-2] ** 2])
         self.filter = np.append(low_pass(len(self.iv)), [1, 1])
 
     def fit(self, u: Array) -> tuple[float, ...]:
         # Erratum: Algorithm 1 matches nodes 0 and N - 1; the period ends at N, as in Section 3.1.
-        dl, dr, el, er = self.ends
+        (dl, dr, el, er), ul, ur = self.ends, u.item(0), u.item(-1)
         sl, sr = self.slopes(u, self.dx)
         a = (dr * sr - dl * sl) / (dr * er - dl * el)
-        return a, (dr * (u[-1] - a * er) - dl * (u[0] - a * el)) / (dr - dl)
+        return a, (dr * (ur - a * er) - dl * (ul - a * el)) / (dr - dl)
 
     def transform(self, u: Array, x: Array, parameters: tuple[float, ...]) -> Array:
         a, b = parameters
-        if x is self.x:
-            return self.damping * (u - a * self.growth - b)  # (3.1)
-        return np.exp(self.alpha * x) * (u - a * np.exp(x) - b)
+        on_nodes = x is self.x
+        periodic = -a * (self.growth if on_nodes else np.exp(x))  # (3.1), in place
+        periodic += u
+        periodic -= b
+        periodic *= self.damping if on_nodes else np.exp(self.alpha * x)
+        return periodic
 
     def decode(self, modes: Array, order: int) -> Array:
-        rows = self._undamp(self.powers[: order + 1] * modes[:-2], self.undamping)
+        rows = self._undamp(derivatives(modes[:-2], self.w[:-2], order), self.undamping)
         rows += modes[-2].real * self.growth  # (3.3) and (3.7)
         rows[0] += modes[-1].real
         return rows
@@ -184,10 +186,7 @@ class LinearBasis(_ShiftBasis):
 
     def decode(self, modes: Array, order: int) -> Array:
         a, beta, kappa = modes[-3:].real
-        spectra = [modes[:-3]]
-        for _ in range(order):
-            spectra.append(spectra[-1] * (self.iv + a))
-        rows = self._undamp(np.array(spectra), np.exp(a * self.x))
+        rows = self._undamp(derivatives(modes[:-3], self.iv + a, order), np.exp(a * self.x))
         rows[0] -= beta * self.x + kappa
         rows[1:2] -= beta
         return rows

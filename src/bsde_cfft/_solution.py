@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import make_interp_spline
 
 from ._checks import Array, count, instance, numbers
+from ._interpolation import LocalPolynomial
 from ._paths import Paths, simulate
 from ._problem import BSDE
 from ._quadrature import Function
@@ -27,16 +27,16 @@ class Profile:
 
     @cached_property
     def y_at(self) -> Function:
-        return self.exact[0] if self.exact else self._spline(self.y, 9 if self.smooth else 3)
+        if self.exact:
+            return self.exact[0]
+        return LocalPolynomial(self.x, self.y, 9 if self.smooth else 3)
 
     @cached_property
     def z_at(self) -> Function:
-        # Z has a kink where Y meets an obstacle, and a higher degree would ring there.
-        return self.exact[1] if self.exact else self._spline(self.z, 9 if self.smooth else 1)
-
-    def _spline(self, values: Array, degree: int) -> Function:
-        degree = degree if len(self.x) > degree else 3
-        return make_interp_spline(self.x, values, k=degree, check_finite=False)
+        if self.exact:
+            return self.exact[1]
+        # Z has a kink where Y meets an obstacle, and a higher degree would overshoot there.
+        return LocalPolynomial(self.x, self.z, 9 if self.smooth else 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

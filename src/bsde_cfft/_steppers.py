@@ -34,13 +34,16 @@ class Euler(Stepper):
 
         def step(modes: Array, t: float, dt: float) -> tuple[Array, Array | None]:
             generator = equation.generator(t, modes)
-            modes = basis.convolve(modes, Generator(generator.diffusion, generator.drift, 0.0), dt)
+            undiscounted = generator._replace(rate=0.0) if generator.rate else generator
+            modes = basis.convolve(modes, undiscounted, dt)
             rows = basis.decode(modes, equation.order)
             if generator.rate:
                 rows[0] *= np.exp(generator.rate * dt)
             if equation.is_exact:
                 return modes, rows[0]
-            return modes, rows[0] + dt * equation.remainder(t, rows, generator)
+            values = dt * equation.remainder(t, rows, generator)
+            values += rows[0]
+            return modes, values
 
         return step
 
@@ -102,4 +105,5 @@ def _etdrk4_weights(symbol: Array, dt: float) -> tuple[Array, ...]:
     phi1[small] = 1 + near * phi2[small]
     stage[small] = phi1[small] / (half[small] + 1)
     first, middle, last = phi1 - 3 * phi2 + 4 * phi3, 2 * phi2 - 4 * phi3, 4 * phi3 - phi2
-    return half, dt * stage, dt * first, dt * middle, dt * last
+    # Complex even if real, for a product of mixed types casts at every call.
+    return tuple(np.array([half, dt * stage, dt * first, dt * middle, dt * last], dtype=complex))

@@ -8,7 +8,6 @@ docs/method.md has the derivation.
 """
 
 import numpy as np
-from scipy.ndimage import grey_opening
 from scipy.special import ndtr
 
 from .._basis import Generator
@@ -24,7 +23,9 @@ _GAP = _XI * _MEAN + ndtr(_XI) - 1
 _LAG = _DENSITY / (3 * _MEAN)
 _SHIFT = _LAG / (2 * _XI / 3 - np.gradient(_LAG, _XI))
 _SHIFT[_XI < 0] = _SHIFT[np.searchsorted(_XI, 0)]
-_MAX_SLOPE_ERROR = 0.3  # beyond this the expansion does not hold
+_MAX_SLOPE_ERROR = 0.5  # beyond this the expansion does not hold
+_NEAREST, _FURTHEST = np.interp([-0.5, 5], _XI, _GAP).tolist()
+_CENTRAL = np.array([-0.5, 0.0, 0.5])
 _NOTHING = Generator(0.0, 0.0, 0.0)
 
 
@@ -40,14 +41,22 @@ class Contact:
         obstacle = self._obstacle(t)
         if not self.equation.is_exact or obstacle.tobytes() != self._last:
             self._last, self._gain = obstacle.tobytes(), self._stopping_gain(t, dt, obstacle)
-        unit = self._gain * dt
-        xi = np.interp((continuation - obstacle) / unit, _GAP, _XI)
-        slope = np.zeros(len(xi))
-        np.subtract(xi[2:], xi[:-2], out=slope[1:-1])
-        slope *= self.equation.coefficients(t).sigma * (dt**0.5 / (2 * self.ds))
-        excess = np.minimum(np.maximum(np.abs(slope) - 1, -_MAX_SLOPE_ERROR), _MAX_SLOPE_ERROR)
-        distance = np.maximum(xi + excess * np.interp(xi, _XI, _SHIFT), 0)
-        return np.where(xi < 5, obstacle + unit * distance * distance, continuation)
+        values = np.maximum(continuation, obstacle)
+        gap = (continuation - obstacle) / self._gain
+        # Only nodes near a boundary differ from the plain maximum.
+        near = ((gap > _NEAREST * dt) & (gap < _FURTHEST * dt)).nonzero()[0]
+        if not near.size:
+            return values
+        part = slice(max(near[0] - 2, 0), near[-1] + 3)
+        xi = np.interp(gap[part] / dt, _GAP, _XI)
+        sigma = self.equation.coefficients(t).sigma
+        sigma = sigma if isinstance(sigma, float) else sigma[part]
+        slope = np.abs(np.correlate(xi, _CENTRAL, "same")) * (sigma * (dt**0.5 / self.ds))
+        excess = np.minimum(np.maximum(slope - 1.0, -_MAX_SLOPE_ERROR), _MAX_SLOPE_ERROR)
+        distance = np.maximum(xi + excess * np.interp(xi, _XI, _SHIFT), 0.0)
+        lifted = obstacle[part] + self._gain[part] * dt * distance**2
+        np.copyto(values[part], lifted, where=xi < 5.0)
+        return values
 
     def _obstacle(self, t: float) -> Array:
         obstacle = self.equation.obstacle(t)
@@ -64,7 +73,9 @@ class Contact:
         rows[1, 1:-1] = (b[2:] - b[:-2]) / (2 * self.ds)
         rows[2, 1:-1] = (b[2:] - 2 * b[1:-1] + b[:-2]) / self.ds**2
         # A jump or a concave kink of b is a spike in k, and there is no parabola beside it. The
-        # maximum removes spikes in t, and the opening those in x.
+        # maximum over two steps removes spikes in t; eroding and then dilating, those in x.
         rate = np.maximum(later - b, latest - later) / h
         gain = -rate - self.equation.remainder(t, rows, _NOTHING)
-        return np.fmax(grey_opening(gain, 3), 1e-150)
+        for extreme in (np.minimum, np.maximum):
+            gain[1:-1] = extreme(extreme(gain[:-2], gain[2:]), gain[1:-1])
+        return np.fmax(gain, 1e-150)

@@ -94,8 +94,8 @@ class Trend:
             return _LUCK * self.differences[0]
         before, last = self.differences[-2:]
         ratio = self.bins.worst(before) / max(self.bins.worst(last), 1e-300)
-        # The differences to come form a geometric series, which is doubled for safety.
-        factor = max(self.safety, 2 / (max(ratio, 1.1) - 1))
+        # The differences to come form a geometric series, to which half is added for safety.
+        factor = max(self.safety, 1.5 / (max(ratio, 1.1) - 1))
         return factor * np.maximum(last, np.minimum(before / self.fastest, _LUCK * last))
 
     def worst(self) -> float:

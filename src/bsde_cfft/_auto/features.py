@@ -33,7 +33,7 @@ def time_breaks(problem: BSDE, x: Array) -> Array:
             len(times), -1
         )
 
-    edges = uneven_edges(0, problem.maturity, 5)
+    edges = uneven_edges(0, problem.maturity, 4)
     typical = np.abs(sample(edges)).max(axis=0, initial=0)
     mix = np.sqrt(np.arange(2, len(typical) + 2)) / np.where(typical > 0, typical, 1)
     breaks = partition(lambda times: sample(times) @ mix, edges, 1e-9, most=512).breaks

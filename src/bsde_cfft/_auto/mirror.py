@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from .._basis import Basis, Generator, low_pass
+from .._basis import Basis, Generator, derivatives, low_pass
 from .._checks import Array
 from .._quadrature import Function, fourier_integrals
 
@@ -30,11 +30,6 @@ class MirrorBasis(Basis):
         self._unphase = None if self._phase is None else self._phase.conj()
 
     @cached_property
-    def _powers(self) -> Array:
-        first = np.ones_like(self.iv) if self._phase is None else self._phase
-        return np.array([first, first * self.iv, first * self.iv**2])
-
-    @cached_property
     def _filter(self) -> Array:
         return low_pass(self.n + 1, self.band).astype(complex)  # or every product would cast
 
@@ -52,12 +47,14 @@ class MirrorBasis(Basis):
         return 2 * integrals.real * np.exp(self.iv * (self.ds / 2))
 
     def decode(self, modes: Array, order: int) -> Array:
-        return fft.irfft(self._powers[: order + 1] * modes)[:, : self.n]
+        if self._phase is not None:
+            modes = modes * self._phase
+        return fft.irfft(derivatives(modes, self.iv, order))[:, : self.n]
 
     def resample(self, modes: Array, first: float, density: int, points: int) -> Array:
         """Values and slopes at `points` points from s = `first`, `density` of them to a cell."""
         shifted = modes * (density * np.exp(self.iv * (first - self.s[0])))
-        return fft.irfft(np.array([shifted, self.iv * shifted]), 2 * self.n * density)[:, :points]
+        return fft.irfft(derivatives(shifted, self.iv, 1), 2 * self.n * density)[:, :points]
 
     def symbol(self, generator: Generator) -> Array:
         symbol = generator.at(self.iv)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from .reach import LEVELS, MEDIAN, SIDE, Fan, follow_median, respond, trace, wal
 from .weight import Weight, fit_weight, log_size, significant_levels
 
 MARGIN = 2.0  # standard deviations beyond the cover on which Y is reported, if it can be trusted
+# Eight steps, as parts of the maturity, that shrink like the root of the time left.
+_GRADED = 1 - np.array([1, 0.8125, 0.625, 0.4375, 0.25, 0.15625, 0.0625, 0.015625, 0])
+_GRADED_FOR_OBSTACLE = 1 - np.array([64, 54.4, 44.8, 35.2, 25.6, 16, 12, 8, 4, 1, 0]) / 64
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -92,7 +96,10 @@ class Plan:
         straight = self.chart.spline is None and self.chart.zeros == (None, None)
         free = straight and self.pin is None and len(self.weight.rates) < 2 and not self.keep.any()
         constant = has_constant_coefficients(problem)
-        if not free or self.travel <= (0 if constant and problem.obstacle is None else 3):
+        # A fixed grid lets the obstacle's and the coefficients' values be reused.
+        if not free or self.travel <= (
+            12 if problem.obstacle is not None else 0 if constant else 3
+        ):
             return
         # What the push and the weight add to the median's own way.
         speed = float(centre[-1] - fan.q[-1, MEDIAN]) / problem.maturity
@@ -140,7 +147,7 @@ class Plan:
 
         if self.is_coupled:
             # Against a drift, the obstacle is felt only within spread / travel of its boundary.
-            self.ds = min(self.ds, spread / max(11, 4 * self.travel))
+            self.ds = min(self.ds, spread / max(19, 5 * self.travel))
         elif self.is_rough:
             self.ds = min(self.ds, spread / 16)
         x = self.chart.x(np.linspace(*self.span, 4096))
@@ -152,11 +159,11 @@ class Plan:
         if self.pin is not None:
             base = np.linspace(0, 1, 17)
         elif self.graded:
-            base = np.array([0, 0.375, 0.5625, 0.75, 0.84375, 0.9375, 0.984375, 1, 0.1875])
+            base = _GRADED_FOR_OBSTACLE if self.is_coupled else _GRADED
         else:
             base = np.array([0, 0.23, 0.46, 0.73, 1])  # uneven, or a periodic driver could alias
-        if self.graded and self.is_coupled and self.travel > 2:
-            base = np.append(base, 0.1875 * 0.5 ** np.arange(1, 2 * math.log2(self.travel)))
+        if self.graded and self.is_coupled and self.travel > 1:
+            base = np.append(base, base[1] * 0.5 ** np.arange(1, 2 * math.log2(self.travel) + 2))
         base = maturity * base
         for t in times:  # a point that nearly coincides with a required one would only add work
             base = base[(np.abs(base - t) > 1e-9 * maturity) | (base == 0) | (base == maturity)]
@@ -219,7 +226,17 @@ class Plan:
 
     def steps(self, level: Level) -> int:
         """The length of `mesh`, give or take the steps that it merges."""
-        return (len(self.times) - 1) * 2 ** (level.time + (self.graded and self.is_coupled))
+        return (len(self.times) - 1) * 2 ** (level.time + 2 * (self.graded and self.is_coupled))
+
+    @cached_property
+    def _settling(self) -> float:
+        """The variance, in squared cells, that must pass before the obstacle first applies.
+
+        It would rectify the ringing of a kink that is still sharp, the mirror's kinks included.
+        """
+        slopes = np.abs(np.diff(self.weighted_terminal(np.linspace(*self.domain, 33))))
+        excess = max(slopes[0], slopes[-1]) / (slopes[8:-8].max() + self.negligible)
+        return 1 + min(math.log(max(excess, 1.0)), 15) / (math.pi**2 / 2)
 
     def mesh(self, level: Level) -> list[tuple[float, float]]:
         """The (t, dt) of each step, from maturity back."""
@@ -235,8 +252,7 @@ class Plan:
             for i in range(count)
         ]
         if self.graded and self.is_coupled:
-            # The obstacle would rectify the ringing of a kink that has not spread over a cell.
-            soonest = maturity * (1 - (self.lattice(level)[1] / self.spread) ** 2)
+            soonest = maturity * (1 - self._settling * (self.lattice(level)[1] / self.spread) ** 2)
             while mesh[-1][0] > soonest and mesh[-1][0] not in self.keep:
                 mesh[-2:] = [(mesh[-2][0], maturity - mesh[-2][0])]
         return mesh[::-1]

@@ -76,7 +76,7 @@ class Search:
         trial, worst = self.trials.result(self.level), self.bins.worst
         floor = self.bins.floor(trial, self.level)
         measured = all(trend.differences for trend in self.trends)
-        if measured and self.truncation is None:
+        if self.truncation is None and (measured or self.plan.is_rough):
             self._check_domain()
         truncation = 0 * floor + (math.inf if self.truncation is None else self.truncation)
         rest = sum((t.estimate() for t in self.trends), 0 * floor) if measured else floor + math.inf

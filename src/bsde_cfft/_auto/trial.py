@@ -69,6 +69,8 @@ class Trials:
         stages = (
             1 if is_pure_convolution(self.plan.problem) and len(self.plan.weight.rates) < 2 else 4
         )
+        if self.plan.problem.obstacle is not None and (stages > 1 or self.plan.motion):
+            stages += 2  # the gain from stopping is then found anew at each step
         cost = self.plan.steps(level) * stages * (cells + _CALL_OVERHEAD)
         if cells > MAX_INTERVALS:
             raise UnaffordableError(f"{cells} nodes would pass the limit of {MAX_INTERVALS}.")

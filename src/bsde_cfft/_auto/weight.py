@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, ConvergenceError, probe
-from .._problem import BSDE, is_pure_convolution
+from .._problem import BSDE
 from .reach import LEVELS
 
 _RATES = np.linspace(-30, 30, 241)
@@ -74,8 +74,8 @@ def fit_weight(
     """A weight for the sizes at `q`, if one is needed, and the levels that it calls for."""
     seen = np.isfinite(size) & (LEVELS >= levels[0] - 1) & (LEVELS <= levels[1] + 1)
     plain = size[seen].max(initial=-np.inf)
-    # Time steps leak more than round-off from the ends, so they get the weight sooner.
-    noise = 1e-16 if is_pure_convolution(problem) else 1e-14
+    # Time steps leak more than round-off from the ends, and an obstacle rectifies what leaks.
+    noise = 1e-9 if problem.obstacle is not None else 1e-14 if problem.driver else 1e-16
     if plain + math.log(noise) < math.log(small):
         return Weight(), levels
 

@@ -21,7 +21,7 @@ class Leg(NamedTuple):
     def pays(self, spot: Array) -> Array:
         gain = spot - self.strike if self.side > 0 else self.strike - spot
         paid = np.heaviside(gain, 0.0) if self.digital else np.maximum(gain, 0.0)
-        return self.weight * paid
+        return paid if self.weight == 1 else self.weight * paid
 
     def slope(self, spot: Array) -> Array:
         in_the_money = np.heaviside(self.side * (spot - self.strike), 0.5)

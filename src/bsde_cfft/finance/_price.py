@@ -96,6 +96,13 @@ def _bsde(payoff: Payoff, market: Market, centre: float, maturity: float, americ
     def terminal(x: Array) -> Array:
         return pays(payoff, centre * np.exp(x))
 
+    last: list[Array] = [np.empty(0), np.empty(0)]
+
+    def obstacle(t: float, x: Array) -> Array:
+        if x is not last[0]:  # a fixed grid passes the same read-only nodes at every step
+            last[:] = x, terminal(x)
+        return last[1]
+
     def driver(t: float, x: Array, y: Array, z: Array) -> Array:
         return premium * np.maximum(z / sigma - y, 0.0)
 
@@ -106,7 +113,7 @@ def _bsde(payoff: Payoff, market: Market, centre: float, maturity: float, americ
         volatility=sigma,
         maturity=maturity,
         discount=rate,
-        obstacle=(lambda t, x: terminal(x)) if american else None,
+        obstacle=obstacle if american else None,
         kinks=[math.log(kink / centre) for kink in kinks(payoff)],
     )
 
