@@ -76,7 +76,7 @@ def probe(name: str, function: Callable[..., Any] | float, x: Array, *args: Any)
         return np.full(x.shape, function)
     for argument in args:
         if isinstance(argument, np.ndarray):
-            argument.setflags(False)  # read-only: an in-place edit would corrupt the solve
+            argument.setflags(write=False)  # an in-place edit would corrupt the solve
     result = function(*args)
     values = np.asarray(result)
     if values.dtype.kind not in "fiub":

@@ -33,7 +33,7 @@ def solve_on_grid(
     Parameters
     ----------
     problem : BSDE
-        With constant drift and volatility.
+        Only `BalancedShift` takes a drift or volatility that is a function.
     grid : Grid
     steps : int
     boundary : BalancedShift, ExponentialShift or LinearShift
@@ -55,7 +55,7 @@ def solve_on_grid(
         if callable(getattr(problem, name)) and not isinstance(boundary, BalancedShift):
             raise ValueError(
                 f"{name} is a function, and boundary={boundary} needs constant coefficients; "
-                "pass a number, or call solve(), which takes functions of (t, x)."
+                "pass a number or BalancedShift(), or call solve()."
             )
     maturity = problem.maturity
     keep = _step_times(kept_times(keep_times, maturity), maturity, steps)

@@ -1,6 +1,7 @@
 """`solve`: choose a discretisation, and refine it until the error is within a tolerance.
 
-chart and reach find where the process goes, weight and features read the problem's functions
-there, plan turns that into a family of discretisations, trial runs one of them, and search climbs
-through the family on the estimates in estimate. docs/method.md explains each part.
+layout places the grid, from chart, reach and weight. plan turns that into a family of
+discretisations, from features and timeline. trial runs one of them, with mirror at the ends and
+contact at an obstacle. search climbs through the family on the estimates of estimate.
+docs/method.md explains each part.
 """

@@ -8,8 +8,7 @@ Lamperti transform. The equation uses the spline's own derivatives, so being nea
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline, PchipInterpolator
-from scipy.optimize import brentq
+import scipy  # loads its subpackages on first use, which a constant volatility never makes
 
 from .._checks import Array, probe
 from .._equation import volatility_at
@@ -26,7 +25,7 @@ class Chart:
     unit: float  # a rough standard deviation of q at maturity
     limits: tuple[float, float]  # of q
     zeros: tuple[float | None, float | None] = (None, None)  # x where the volatility ends a side
-    spline: BSpline | None = None
+    spline: "scipy.interpolate.BSpline | None" = None
 
     def x(self, q: Array) -> Array:
         return self.x0 + q if self.spline is None else self.spline(q)
@@ -74,8 +73,10 @@ def make_chart(problem: BSDE) -> Chart:
     q = np.concatenate([-np.cumsum(dq[:origin][::-1])[::-1], [0], np.cumsum(dq[origin:])])
     kept = tame & (np.abs(q) < 1e4 * root) & (np.diff(q, append=np.inf) > 0)
     spline = _monotone_spline(q[kept], x[kept], 0.5 / growth)
-    start = brentq(lambda q: spline(q) - x0, spline.t[0], spline.t[-1], xtol=1e-16 * root)
-    spline = BSpline(spline.t - start, spline.c, _DEGREE)
+    start = scipy.optimize.brentq(
+        lambda q: spline(q) - x0, spline.t[0], spline.t[-1], xtol=1e-16 * root
+    )
+    spline = scipy.interpolate.BSpline(spline.t - start, spline.c, _DEGREE)
     zeros = low if tame[0] else None, high if tame[-1] else None
     return Chart(x0, root, (spline.t[0], spline.t[-1]), zeros, spline)
 
@@ -121,11 +122,11 @@ def _lowest_point(problem: BSDE, inner: float, outer: float) -> tuple[float, flo
     return float(x[i]), float(sigma[i])
 
 
-def _monotone_spline(q: Array, x: Array, spacing: float) -> BSpline:
+def _monotone_spline(q: Array, x: Array, spacing: float) -> "scipy.interpolate.BSpline":
     """Schoenberg's approximation of x(q): smooth, increasing, and within the range of x."""
     first, last = np.arcsinh(q[[0, -1]] / (80 * spacing))
     inner = 80 * spacing * np.sinh(np.linspace(first, last, 2 + int(80 * (last - first))))
     knots = np.pad(inner, _DEGREE, mode="edge")
     sites = np.convolve(knots[1:-1], np.full(_DEGREE, 1 / _DEGREE), "valid")
-    values = np.clip(PchipInterpolator(q, x)(sites), x[0], x[-1])
-    return BSpline(knots, values, _DEGREE)
+    values = np.clip(scipy.interpolate.PchipInterpolator(q, x)(sites), x[0], x[-1])
+    return scipy.interpolate.BSpline(knots, values, _DEGREE)

@@ -38,9 +38,10 @@ class Contact:
         self._last = b""
 
     def __call__(self, t: float, dt: float, continuation: Array) -> Array:
-        obstacle = self._obstacle(t)
+        obstacle = _obstacle(self.equation, t)
         if not self.equation.is_exact or obstacle.tobytes() != self._last:
-            self._last, self._gain = obstacle.tobytes(), self._stopping_gain(t, dt, obstacle)
+            self._last = obstacle.tobytes()
+            self._gain = stopping_gain(self.equation, self.ds, t, dt)
         values = np.maximum(continuation, obstacle)
         gap = (continuation - obstacle) / self._gain
         # Only nodes near a boundary differ from the plain maximum.
@@ -58,24 +59,24 @@ class Contact:
         np.copyto(values[part], lifted, where=xi < 5.0)
         return values
 
-    def _obstacle(self, t: float) -> Array:
-        obstacle = self.equation.obstacle(t)
-        return (
-            obstacle if isinstance(obstacle, np.ndarray) else self.equation.frame.x * 0 + obstacle
-        )
 
-    def _stopping_gain(self, t: float, dt: float, b: Array) -> Array:
-        """k = -(b_t + generator b + f), or next to nothing where that is not positive."""
-        h = 1e-3 * dt
-        later, latest = self._obstacle(t + h), self._obstacle(t + 2 * h)
-        rows = np.zeros((3, len(b)))
-        rows[0] = b
-        rows[1, 1:-1] = (b[2:] - b[:-2]) / (2 * self.ds)
-        rows[2, 1:-1] = (b[2:] - 2 * b[1:-1] + b[:-2]) / self.ds**2
-        # A jump or a concave kink of b is a spike in k, and there is no parabola beside it. The
-        # maximum over two steps removes spikes in t; eroding and then dilating, those in x.
-        rate = np.maximum(later - b, latest - later) / h
-        gain = -rate - self.equation.remainder(t, rows, _NOTHING)
-        for extreme in (np.minimum, np.maximum):
-            gain[1:-1] = extreme(extreme(gain[:-2], gain[2:]), gain[1:-1])
-        return np.fmax(gain, 1e-150)
+def _obstacle(equation: Equation, t: float) -> Array:
+    obstacle = equation.obstacle(t)
+    return obstacle if isinstance(obstacle, np.ndarray) else equation.frame.x * 0 + obstacle
+
+
+def stopping_gain(equation: Equation, ds: float, t: float, dt: float) -> Array:
+    """k = -(b_t + generator b + f), or next to nothing where that is not positive."""
+    h = 1e-3 * dt
+    b, later, latest = (_obstacle(equation, t + i * h) for i in range(3))
+    rows = np.zeros((3, len(b)))
+    rows[0] = b
+    rows[1, 1:-1] = (b[2:] - b[:-2]) / (2 * ds)
+    rows[2, 1:-1] = (b[2:] - 2 * b[1:-1] + b[:-2]) / ds**2
+    # A jump or a concave kink of b is a spike in k, and there is no parabola beside it. The
+    # maximum over two steps removes spikes in t; eroding and then dilating, those in x.
+    rate = np.maximum(later - b, latest - later) / h
+    gain = -rate - equation.remainder(t, rows, _NOTHING)
+    for extreme in (np.minimum, np.maximum):
+        gain[1:-1] = extreme(extreme(gain[:-2], gain[2:]), gain[1:-1])
+    return np.fmax(gain, 1e-150)

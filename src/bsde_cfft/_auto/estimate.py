@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._checks import EPS, Array
-from .plan import MARGIN, Level, Plan
+from .layout import MARGIN
+from .plan import Level, Plan
 from .trial import Trial
 
 _LUCK = 100.0  # two trials may agree this many times better than they are right
@@ -16,18 +17,18 @@ class Bins:
     """Short stretches of x. An estimate has one row for each time and one column for each."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        width = plan.spread / (4 * plan.steepness)
+        self.plan, layout = plan, plan.layout
+        width = layout.spread / (4 * layout.steepness)
         if plan.pin is not None:  # the error beside the pin says nothing of the error further off
-            gap = max(plan.cover[0] - plan.pin, plan.pin - plan.cover[1], 0.0)
+            gap = max(layout.cover[0] - plan.pin, plan.pin - layout.cover[1], 0.0)
             width = min(width, max(min(gap, abs(plan.pin)) / 4, width / 16))
-        low = max(plan.visited[0] - MARGIN * plan.spread, plan.chart.limits[0])
-        high = min(plan.visited[1] + MARGIN * plan.spread, plan.chart.limits[1])
+        low = max(layout.visited[0] - MARGIN * layout.spread, layout.chart.limits[0])
+        high = min(layout.visited[1] + MARGIN * layout.spread, layout.chart.limits[1])
         q = width * np.arange(math.ceil(low / width - 0.5) + 0.5, high / width)
         self.q = np.concatenate([[low], q, [high]])
-        self.edges = plan.chart.x(self.q)
-        self.now = self._holding(min(plan.cover[0], 0.0), max(plan.cover[1], 0.0))
-        self.later = self._holding(*plan.visited)
+        self.edges = layout.chart.x(self.q)
+        self.now = self._holding(*layout.cover)
+        self.later = self._holding(*layout.visited)
 
     def _holding(self, low: float, high: float) -> slice:
         first, last = np.searchsorted(self.q[1:-1], [low, high]).tolist()
@@ -52,15 +53,17 @@ class Bins:
 
     def floor(self, trial: Trial, level: Level) -> Array:
         """What no refinement removes: round-off in Y and in x, and what the plan neglected."""
-        plan, now = self.plan, trial.profiles[0]
-        weight = plan.weight.on(self.q)[0]
+        plan, layout, now = self.plan, self.plan.layout, trial.profiles[0]
+        weight = layout.weight.on(self.q)[0]
         weight = np.ones(len(self.q) - 1) if weight is None else np.maximum(weight[1:], weight[:-1])
         y = np.interp(self.edges, now.x, now.y)
         jitter = (
             2 * EPS * np.abs(self.edges[1:] * (y[1:] - y[:-1])) / (self.edges[1:] - self.edges[:-1])
         )
-        neglected = trial.noise + plan.pieces(level.domain).unresolved / plan.spread
-        floor = neglected * weight + np.fmax(jitter, 0) + (2 * plan.negligible + plan.wall_error)
+        neglected = trial.noise + plan.pieces(level.domain).unresolved / layout.spread
+        floor = (
+            neglected * weight + np.fmax(jitter, 0) + (2 * layout.negligible + layout.wall_error)
+        )
         return np.repeat(floor[None], len(trial.profiles), axis=0)
 
     def trusted(self, trial: Trial, estimate: Array, tolerance: float) -> list[tuple[slice, float]]:

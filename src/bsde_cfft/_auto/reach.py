@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.integrate on first use, which constant coefficients never make
 from numpy.polynomial import Chebyshev
-from scipy.integrate import solve_ivp
 
 from .._checks import Array, ConvergenceError, evaluate, probe, volatility_error
 from .._equation import Motion
@@ -36,7 +36,7 @@ class Response(NamedTuple):
     superlinear: bool = False  # in z
 
 
-def trace(problem: BSDE, chart: Chart, start: tuple[float, float]) -> Fan:
+def trace(problem: BSDE, chart: Chart, start: tuple[float, ...]) -> Fan:
     centres = np.array([start[0], 0.0, start[1]])
     q, maturity = centres[SIDE], problem.maturity
     if has_constant_coefficients(problem):
@@ -45,9 +45,8 @@ def trace(problem: BSDE, chart: Chart, start: tuple[float, float]) -> Fan:
         both = np.array([q, final])
         return Fan(np.array([0, maturity]), both, chart.unit, both)
 
-    table = chart.unit * np.sinh(
-        np.linspace(*np.arcsinh(np.divide(chart.limits, chart.unit)), 1201)
-    )
+    first, last = (math.asinh(limit / chart.unit) for limit in chart.limits)
+    table = chart.unit * np.sinh(np.linspace(first, last, 1201))
     x, (scale, bend), dt = chart.x(table), chart.stretch(table), maturity / _STEPS
     rows, spread, extremes = [q], 0.0, np.array([q, q])
     for t in (dt * np.arange(0.5, _STEPS)).tolist():
@@ -86,7 +85,7 @@ def follow_median(problem: BSDE, fan: Fan, speed: float) -> tuple[Motion, Array 
         x = problem.x0 + q
         return evaluate("drift", drift, x, t, x)
 
-    way = solve_ivp(
+    way = scipy.integrate.solve_ivp(
         rate, (0, maturity), [0.0], "LSODA", dense_output=True, rtol=1e-8, atol=1e-4 * fan.spread
     ).sol
     # A polynomial has no feature for the time steps to miss.
@@ -176,7 +175,7 @@ def respond(problem: BSDE, chart: Chart, fan: Fan) -> Response:
 
 def _respond_on(problem: BSDE, chart: Chart, low: float, high: float, spread: float) -> Response:
     assert problem.driver is not None
-    q = np.linspace(*np.clip([low, high], *chart.limits), 49)
+    q = np.linspace(max(low, chart.limits[0]), min(high, chart.limits[1]), 49)
     x, scale = chart.x(q), chart.stretch(q)[0]
     y = evaluate("terminal", problem.terminal, x, x)
     slope = np.gradient(y, q[1] - q[0])

@@ -175,5 +175,6 @@ class Search:
             for profile, view in zip(trial.profiles, views, strict=True)
             if profile.t in self.plan.keep
         )
-        record = history, trial.steps, trial.cells, self.trials.work, None
-        return Solution(trial.profiles[0], *views[0], self.plan.problem, *record)
+        (nodes, error), now, work = views[0], trial.profiles[0], self.trials.work
+        problem = self.plan.problem
+        return Solution(now, nodes, error, problem, history, trial.steps, trial.cells, work, None)

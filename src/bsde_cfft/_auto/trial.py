@@ -14,8 +14,9 @@ from .._problem import MAX_INTERVALS, is_pure_convolution
 from .._solution import Profile
 from .._steppers import RungeKutta4
 from .contact import Contact
+from .layout import MARGIN
 from .mirror import MirrorBasis
-from .plan import MARGIN, Level, Plan
+from .plan import Level, Plan
 from .weight import Weight
 
 DENSITY = 4  # reported points to a cell, so that interpolating between them loses nothing
@@ -53,7 +54,7 @@ class Trials:
         return self._done[level]
 
     def result(self, level: Level) -> Trial:
-        """The trial at `level`; at a pin, with its errors in dt^(1/2), dt and dt^(3/2) cancelled."""
+        """The trial at `level`; at a pin, less its errors in dt^(1/2), dt and dt^(3/2)."""
         row = [self[level]]
         while self.plan.pin is not None and len(row) < 4:
             coarser = level.moved(Level(1, 1), -len(row))
@@ -67,9 +68,11 @@ class Trials:
     def _cost(self, level: Level) -> int:
         cells = self.plan.lattice(level)[2]
         stages = (
-            1 if is_pure_convolution(self.plan.problem) and len(self.plan.weight.rates) < 2 else 4
+            1
+            if is_pure_convolution(self.plan.problem) and len(self.plan.layout.weight.rates) < 2
+            else 4
         )
-        if self.plan.problem.obstacle is not None and (stages > 1 or self.plan.motion):
+        if self.plan.problem.obstacle is not None and (stages > 1 or self.plan.layout.motion):
             stages += 2  # the gain from stopping is then found anew at each step
         cost = self.plan.steps(level) * stages * (cells + _CALL_OVERHEAD)
         if cells > MAX_INTERVALS:
@@ -88,15 +91,18 @@ class _Resampled(Equation):
     basis: MirrorBasis
 
     def __init__(self, plan: Plan, basis: MirrorBasis, weight: Weight) -> None:
-        frame = plan.frame(basis.s, weight)
-        super().__init__(plan.problem, basis, frame, stiff=plan.response.stiff)
+        frame = plan.layout.frame(basis.s, weight)
+        super().__init__(plan.problem, basis, frame, stiff=plan.layout.response.stiff)
         low, high = basis.s[0], basis.s[-1]
         if not plan.keep.any():  # only simulated paths need the whole domain
-            extra = MARGIN * plan.spread + 3 * basis.ds
-            low, high = max(low, plan.visited[0] - extra), min(high, plan.visited[1] + extra)
+            extra = MARGIN * plan.layout.spread + 3 * basis.ds
+            low, high = (
+                max(low, plan.layout.visited[0] - extra),
+                min(high, plan.layout.visited[1] + extra),
+            )
         self.ds = basis.ds / DENSITY
         self.s = self.ds * np.arange(min(math.ceil(low / self.ds), 0), max(high // self.ds, 0) + 1)
-        self.reader = Equation(plan.problem, basis, plan.frame(self.s, weight))
+        self.reader = Equation(plan.problem, basis, plan.layout.frame(self.s, weight))
         self.contact = Contact(self, basis.ds)
         self.largest = 0.0
         self.plan = plan
@@ -108,7 +114,12 @@ class _Resampled(Equation):
         b = self.basis
         bases = (MirrorBasis(b.left, b.ds, b.n, offset=offset) for offset in (-0.25, 0.25))
         odd, even = (
-            Equation(self.problem, b, self.plan.frame(b.s, self.plan.weight), stiff=self.stiff)
+            Equation(
+                self.problem,
+                b,
+                self.plan.layout.frame(b.s, self.plan.layout.weight),
+                stiff=self.stiff,
+            )
             for b in bases
         )
         return odd, even
@@ -129,17 +140,17 @@ class _Resampled(Equation):
 
 def run(plan: Plan, level: Level) -> Trial:
     # The square of a jump's slope aliases, and extrapolation would magnify that.
-    band = 0.6 if plan.pin is not None and plan.response.superlinear else 1.0
+    band = 0.6 if plan.pin is not None and plan.layout.response.superlinear else 1.0
     basis = MirrorBasis(*plan.lattice(level), band=band)
-    modes = basis.project(plan.weighted_terminal, plan.pieces(level.domain).edges)
+    modes = basis.project(plan.layout.terminal, plan.pieces(level.domain).edges)
     mesh, keep = plan.mesh(level), set(plan.keep.tolist())
     # A linear problem splits by the weight's terms, and each part is again one convolution.
-    weights = plan.weight.terms() if plan.is_one_step else [plan.weight]
+    weights = plan.layout.weight.terms() if plan.is_one_step else [plan.layout.weight]
     equations = [_Resampled(plan, basis, weight) for weight in weights]
     profiles, *others = [march(each, RungeKutta4(), modes, mesh, keep) for each in equations]
     for other in others:
         profiles = _combine(profiles, 1.0, other, 1.0)
-    terminal = float(np.abs(modes).sum()) / len(modes) * plan.gain
+    terminal = float(np.abs(modes).sum()) / len(modes) * plan.layout.gain
     largest = max(terminal, *(each.largest for each in equations))
     return Trial(profiles, len(mesh), basis.n, EPS * (8 + 2 * math.sqrt(len(mesh))) * largest)
 

@@ -41,7 +41,7 @@ class Weight(NamedTuple):
 
 
 def log_size(problem: BSDE, x: Array) -> Array:
-    """The log of what terminal, obstacle and driver put into Y at `x`. NaN if they are undefined."""
+    """The log of what terminal, obstacle and driver put into Y at `x`. NaN where undefined."""
     size = np.abs(probe("terminal", problem.terminal, x, x))
     if problem.obstacle is not None or problem.driver is not None:
         for t in (0.0, 0.52 * problem.maturity, problem.maturity):
@@ -72,7 +72,7 @@ def fit_weight(
     problem: BSDE, size: Array, q: Array, spread: float, levels: tuple[float, float], small: float
 ) -> tuple[Weight, tuple[float, float]]:
     """A weight for the sizes at `q`, if one is needed, and the levels that it calls for."""
-    seen = np.isfinite(size) & (LEVELS >= levels[0] - 1) & (LEVELS <= levels[1] + 1)
+    seen = np.isfinite(size) & (levels[0] - 1 <= LEVELS) & (levels[1] + 1 >= LEVELS)
     plain = size[seen].max(initial=-np.inf)
     # Time steps leak more than round-off from the ends, and an obstacle rectifies what leaks.
     noise = 1e-9 if problem.obstacle is not None else 1e-14 if problem.driver else 1e-16

@@ -1,0 +1,20 @@
+# For conda users: conda env create -f environment.yml. A test keeps it in step with pyproject.toml.
+name: bsde-cfft
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - numpy>=2.0
+  - scipy>=1.13
+  - matplotlib>=3.9
+  - pyyaml>=6.0
+  - snakemake>=9.0
+  - snakemake-executor-plugin-cluster-generic>=1.0
+  - ipykernel>=6.29
+  - jupytext>=1.16
+  - nbclient>=0.10
+  - pytest>=8.0
+  - pip
+  - pip:
+      - QuantLib>=1.32

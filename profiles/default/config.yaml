@@ -1,0 +1,3 @@
+# Read by a bare `snakemake`.
+cores: all
+show-failed-logs: true

@@ -1,0 +1,32 @@
+"""The paper's numbers: Gao & Hyndman (2025), arXiv:2512.24714. Only ever compared with."""
+
+import csv
+from importlib.resources import files
+
+READING_TOLERANCE = 0.05
+CUT_OFF = -30.0  # Figures 1 and 2 show nothing below this
+
+# Natural logs of the absolute errors, read from the vector paths of the arXiv PDF at these
+# ln(S/K). None stands for a curve below the cut-off.
+READ_AT = (-5, -4.5, -4, -0.5, 0, 0.5, 1, 2, 3, 4, 4.5, 4.8, 5)
+# fmt: off
+READINGS: dict[tuple[int, str], tuple[float | None, ...]] = {
+    (1, "price"): (4.25, -1.64, -12.55, -11.46, -8.04, -8.45, -8.00, -6.99, -5.99, -4.98, -1.15,
+                   3.06, 5.01),
+    (1, "delta"): (6.68, 1.05, -9.84, -12.63, -9.18, -9.87, -9.93, -9.93, -9.93, -9.94, -7.52,
+                   -3.92, -2.48),
+    (2, "price"): (None, None, None, -11.46, -8.04, -8.45, -8.00, -6.99, -5.99, -4.98, -4.46,
+                   -3.38, -1.87),
+    (2, "delta"): (None, None, None, -12.63, -9.18, -9.87, -9.93, -9.93, -9.93, -9.94, -9.94,
+                   -10.39, -10.50),
+}
+# fmt: on
+
+
+def table1() -> dict[tuple[int, float, int], dict[str, str]]:
+    """The cells of Table 1 as printed, by (n, L, N) and column."""
+    text = files(__package__).joinpath("published_table1.csv").read_text(encoding="utf-8")
+    return {
+        (int(row.pop("n")), float(row.pop("L")), int(row.pop("N"))): row
+        for row in csv.DictReader(text.splitlines())
+    }
