@@ -31,6 +31,9 @@ class ConvergenceError(RuntimeError):
 class NotFiniteError(ValueError):
     """One of the user's functions returned NaN or an infinity."""
 
+    function: str
+    points: Array
+
 
 def number(name: str, value: object, *, positive: bool = False) -> float:
     """Return `value` as a finite float."""
@@ -106,10 +109,12 @@ def evaluate(name: str, function: Callable[..., Any] | float, x: Array, *args: A
             f"{label}={a[i] if np.ndim(a) else a:.6g}"
             for label, a in zip(labels, args, strict=False)
         )
-        raise NotFiniteError(
+        error = NotFiniteError(
             f"{name} returned {values[i]} at {where}; it must be finite on all of "
             f"[{x.min():.6g}, {x.max():.6g}]. Extend or clip it there."
         )
+        error.function, error.points = name, x
+        raise error
     return values
 
 

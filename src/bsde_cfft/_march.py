@@ -37,7 +37,8 @@ def march(
     basis, problem = equation.basis, equation.problem
     # Freeing one large block teaches glibc to keep the loop's temporaries. Otherwise it returns
     # them to the system at every step, which doubles the time on large grids.
-    np.empty(min(40 * modes.nbytes, 2**25 - 2**13), dtype=np.uint8)
+    if modes.nbytes > 2**16:
+        np.empty(min(16 * modes.nbytes, 2**25 - 2**13), dtype=np.uint8)
     step = stepper._bind(equation)
     reflected = problem.obstacle is not None
     kept = [_terminal_profile(equation)] if problem.maturity in keep else []

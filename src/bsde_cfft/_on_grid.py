@@ -57,6 +57,11 @@ def solve_on_grid(
                 f"{name} is a function, and boundary={boundary} needs constant coefficients; "
                 "pass a number or BalancedShift(), or call solve()."
             )
+    if np.spacing(abs(problem.x0)) > 1e-4 * grid.length / grid.intervals:
+        raise ValueError(
+            f"x0={problem.x0:g} is too large for floats to tell apart the nodes of a grid of "
+            f"length={grid.length:g}; measure x from a nearer origin."
+        )
     maturity = problem.maturity
     keep = _step_times(kept_times(keep_times, maturity), maturity, steps)
     check_history_size(len(keep), grid.intervals + 1)

@@ -17,6 +17,9 @@ from ._equation import Equation
 Step = Callable[[Array, float, float], tuple[Array, Array | None]]
 
 
+INSET = 1e-13  # of the maturity: far enough from a jump in t to be on one side of it
+
+
 class Stepper(ABC):
     @abstractmethod
     def _bind(self, equation: Equation) -> Step: ...
@@ -75,7 +78,7 @@ class RungeKutta4(Stepper):
 
             half, stage, first, middle, last = weights(generator, dt)
             # A coefficient may jump between steps, so the end stages stay just inside this one.
-            inset = min(1e-13 * equation.problem.maturity, dt / 4)
+            inset = min(INSET * equation.problem.maturity, dt / 4)
             drifted = half * u
             k1 = slope(odd, t + dt - inset, u)
             a = drifted + stage * k1

@@ -37,6 +37,15 @@ class Chart:
         scale = self.spline(q, 1)
         return scale, self.spline(q, 2) / scale
 
+    def check_covers(self, cover: Array) -> None:
+        low, high = self.x(np.array(self.limits)).tolist()
+        for x in cover.tolist():
+            if not low <= x <= high:
+                raise ValueError(
+                    f"cover holds {x:g}, past a zero of the volatility or too far from x0; "
+                    f"pass points between {low:.6g} and {high:.6g}."
+                )
+
     def q(self, x: Array) -> Array:
         """The inverse of `x`, clipped to the limits."""
         if self.spline is None:

@@ -41,9 +41,19 @@ class Contact:
         obstacle = _obstacle(self.equation, t)
         if not self.equation.is_exact or obstacle.tobytes() != self._last:
             self._last = obstacle.tobytes()
-            self._gain = stopping_gain(self.equation, self.ds, t, dt)
+            gain = stopping_gain(self.equation, self.ds, t, dt)
+            self._gain, self._waiting = np.fmax(gain, 1e-150), (gain < 0).nonzero()[0]
+            self._loss = -gain[self._waiting]
         values = np.maximum(continuation, obstacle)
-        gap = (continuation - obstacle) / self._gain
+        gap = continuation - obstacle
+        if self._waiting.size:
+            # Waiting pays now. If it has stopped paying by the step's end, the best time lies
+            # between, where a k that is linear in t passes zero.
+            loss, ahead = self._loss * dt, gap[self._waiting]
+            turns = (ahead < loss / 2).nonzero()[0]
+            loss, nodes = loss[turns], self._waiting[turns]
+            values[nodes] = obstacle[nodes] + loss * (loss / (4 * (loss - ahead[turns])))
+        gap /= self._gain
         # Only nodes near a boundary differ from the plain maximum.
         near = ((gap > _NEAREST * dt) & (gap < _FURTHEST * dt)).nonzero()[0]
         if not near.size:
@@ -56,7 +66,7 @@ class Contact:
         excess = np.minimum(np.maximum(slope - 1.0, -_MAX_SLOPE_ERROR), _MAX_SLOPE_ERROR)
         distance = np.maximum(xi + excess * np.interp(xi, _XI, _SHIFT), 0.0)
         lifted = obstacle[part] + self._gain[part] * dt * distance**2
-        np.copyto(values[part], lifted, where=xi < 5.0)
+        np.copyto(values[part], lifted, where=(xi < 5.0) & (self._gain[part] > 1e-150))
         return values
 
 
@@ -66,17 +76,18 @@ def _obstacle(equation: Equation, t: float) -> Array:
 
 
 def stopping_gain(equation: Equation, ds: float, t: float, dt: float) -> Array:
-    """k = -(b_t + generator b + f), or next to nothing where that is not positive."""
+    """k = -(b_t + generator b + f): what stopping earns over waiting, per unit time."""
     h = 1e-3 * dt
     b, later, latest = (_obstacle(equation, t + i * h) for i in range(3))
     rows = np.zeros((3, len(b)))
     rows[0] = b
     rows[1, 1:-1] = (b[2:] - b[:-2]) / (2 * ds)
     rows[2, 1:-1] = (b[2:] - 2 * b[1:-1] + b[:-2]) / ds**2
-    # A jump or a concave kink of b is a spike in k, and there is no parabola beside it. The
-    # maximum over two steps removes spikes in t; eroding and then dilating, those in x.
-    rate = np.maximum(later - b, latest - later) / h
+    # A jump or a kink of b is a spike in k, which says nothing of the nodes beside it. The rate
+    # that is nearer zero has no spike in t; eroding and dilating remove those in x.
+    first, second = later - b, latest - later
+    rate = np.where(np.abs(first) < np.abs(second), first, second) / h
     gain = -rate - equation.remainder(t, rows, _NOTHING)
-    for extreme in (np.minimum, np.maximum):
+    for extreme in (np.minimum, np.maximum, np.maximum, np.minimum):
         gain[1:-1] = extreme(extreme(gain[:-2], gain[2:]), gain[1:-1])
-    return np.fmax(gain, 1e-150)
+    return gain

@@ -28,6 +28,11 @@ class Bins:
         self.q = np.concatenate([[low], q, [high]])
         self.edges = layout.chart.x(self.q)
         self.now = self._holding(*layout.cover)
+        if not plan.is_coupled and layout.chart.zeros == (None, None):
+            # Half a standard deviation more costs little here, and gives arrays worth plotting.
+            self.now = self._holding(
+                min(layout.cover[0], -2 * width), max(layout.cover[1], 2 * width)
+            )
         self.later = self._holding(*layout.visited)
 
     def _holding(self, low: float, high: float) -> slice:

@@ -32,6 +32,7 @@ class Layout:
         self.problem = problem
         self.negligible = 1e-2 * tolerance
         self.chart = make_chart(problem)
+        self.chart.check_covers(cover)
         self.cover = self.visited = tuple(self.chart.q(cover).tolist())
         self._fan = trace(problem, self.chart, self.cover)
         self.wall_error = wall_error(problem, self.chart, self._fan, tolerance)

@@ -67,13 +67,14 @@ class Plan:
             self._ds = min(self._ds, layout.spread * math.sqrt(left) / 3)
         self.is_rough = self._graded = False
         self._parts = 1
+        self.breaks: set[float] = set()  # in time
         if self.is_one_step:
             self._ds /= layout.steepness
             self._blocks = [0.0, *required.tolist(), problem.maturity]
         else:
-            self._blocks = timeline.blocks(
-                self._choose_steps(), problem.maturity, np.append(required, self._scan())
-            )
+            pattern, breaks = self._choose_steps(), self._scan()
+            self.breaks = set(breaks.tolist())
+            self._blocks = timeline.blocks(pattern, problem.maturity, np.append(required, breaks))
 
     def _find_pin(self) -> float | None:
         problem, layout, obstacle = self.problem, self.layout, self.problem.obstacle

@@ -149,7 +149,7 @@ class Search:
         problem = self.plan.problem
         if isinstance(failure, NotFiniteError):
             # Only the driver sees computed values, which a long step can push out of its domain.
-            if not str(failure).startswith("driver") or len(self.failures) > 7:
+            if failure.function != "driver" or len(self.failures) > 7:
                 raise failure
         else:
             self.cause = f"a blow-up near t={failure.time:.4g} that shorter steps did not cure"

@@ -12,13 +12,13 @@ UNEVEN = np.array([0, 0.23, 0.46, 0.73, 1])  # equal steps could alias a periodi
 UNIFORM = np.linspace(0, 1, 17)  # extrapolation needs the first step to scale like the rest
 # After a kink the steps start short, and grow like the root of the time that has passed.
 GRADED = 1 - np.array([64, 52, 40, 28, 16, 10, 4, 1, 0]) / 64
-_GRADED_FINER = 1 - np.array([64, 54.4, 44.8, 35.2, 25.6, 16, 12, 8, 4, 1, 0]) / 64
+_POWER_LAW = 1 - np.linspace(1, 0, 9) ** 2.2
 
 
 def graded_for_obstacle(layer: float) -> Array:
     """Also graded toward t = 0, to the time maturity / layer^2 that a boundary layer lives on."""
-    halvings = np.arange(1, 2 * math.log2(max(layer / 2, 1)))
-    return np.append(_GRADED_FINER, _GRADED_FINER[1] * 0.5**halvings)
+    halvings = np.arange(1, 2 * math.log2(max(layer / 1.5, 1)))
+    return np.append(_POWER_LAW, _POWER_LAW[1] * 0.5**halvings)
 
 
 def blocks(pattern: Array, maturity: float, required: Array) -> list[float]:

@@ -12,7 +12,7 @@ from .._equation import Equation
 from .._march import BlowUpError, check_history_size, march
 from .._problem import MAX_INTERVALS, is_pure_convolution
 from .._solution import Profile
-from .._steppers import RungeKutta4
+from .._steppers import INSET, RungeKutta4
 from .contact import Contact
 from .layout import MARGIN
 from .mirror import MirrorBasis
@@ -125,7 +125,13 @@ class _Resampled(Equation):
         return odd, even
 
     def reflect(self, t: float, dt: float, values: Array) -> Array:
-        return self.contact(t, dt, values)
+        values = self.contact(t, dt, values)
+        if t in self.plan.breaks:  # if the obstacle jumps here, its higher side counts
+            inset = INSET * self.problem.maturity
+            values = np.maximum(
+                values, np.maximum(*(self.obstacle(t + h) for h in (-inset, inset)))
+            )
+        return values
 
     def read(self, t: float, dt: float, modes: Array, values: Array | None) -> tuple[Array, ...]:
         reader = self.reader

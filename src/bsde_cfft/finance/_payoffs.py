@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, evaluate, number, numbers, probe
+from .._checks import Array, number, numbers, probe
 from ._market import prices
 
 
@@ -70,8 +70,7 @@ class Payoff:
     def __call__(self, spot: ArrayLike) -> Any:
         """What is paid at `spot`."""
         spots = numbers("spot", spot)
-        for custom in self._customs:
-            evaluate("payoff", custom.function, spots.ravel(), spots.ravel())
+        check_finite(self, spots.ravel())
         return pays(self, spots)[()]
 
     def __add__(self, other: "Payoff") -> "Payoff":
@@ -161,6 +160,18 @@ def pays(payoff: Payoff, spot: Array) -> Array:
 def slope(payoff: Payoff, spot: Array) -> Array:
     first, *rest = [part.slope(spot) for part in _parts(payoff)]
     return sum(rest, first)
+
+
+def check_finite(payoff: Payoff, spot: Array) -> None:
+    for custom in payoff._customs:
+        with np.errstate(all="ignore"):
+            values = probe("payoff", custom.function, spot, spot)
+        if not np.isfinite(values).all():
+            i = int(np.argmin(np.isfinite(values)))
+            raise ValueError(
+                f"payoff returned {values[i]} at spot={spot[i]:.6g}; extend or clip it so that it "
+                "is finite at every positive spot."
+            )
 
 
 def kinks(payoff: Payoff) -> list[float]:

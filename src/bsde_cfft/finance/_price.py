@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._auto.solve import MAX_WORK, solve
-from .._checks import Array, ConvergenceError, instance, number
+from .._checks import Array, ConvergenceError, NotFiniteError, instance, number
 from .._problem import BSDE
 from .._solution import Solution
 from ._chain import groups
 from ._market import Market, Quote, lifetime
-from ._payoffs import Payoff, chain_shape, kinks, pays, slope
+from ._payoffs import Payoff, chain_shape, check_finite, kinks, pays, slope
 
 
 def price(
@@ -72,6 +72,9 @@ def price(
             x = np.log(group.spot / centre)
             try:
                 solution = solve(problem, target, cover=x, max_work=max_work)
+            except NotFiniteError as error:
+                check_finite(group.payoff, centre * np.exp(error.points))
+                raise
             except ConvergenceError as error:
                 solution, failure = error.solution, error
                 if solution is None:
@@ -79,6 +82,8 @@ def price(
             quotes = _read(solution, group.payoff, market.volatility, centre, x, american)
             quotes *= group.value_unit / group.spot_unit ** np.array([[0], [1], [2], [0]])
             results[:, group.entries] = quotes
+    if american:  # scaling back may round a value to just below what exercise pays
+        results[0] = np.maximum(results[0], pays(payoff, spot).ravel())
     quote = Quote(*(results.reshape(4, *shape) if shape else results[:, 0].tolist()))
     if failure is not None:
         raise ConvergenceError(_explain(failure, tolerance, quote), quote)
@@ -140,11 +145,15 @@ def _default_tolerance(payoff: Payoff, problem: BSDE, spot: float, spread: float
     )
     for custom in payoff._customs:
         nearby = spot * np.exp(min(spread, 0.5) * np.linspace(-3, 3, 25))
-        size += float(np.nan_to_num(np.abs(custom.pays(nearby))).max()) or spot
+        check_finite(payoff, nearby)
+        size += float(np.abs(custom.pays(nearby)).max()) or spot
     if problem.obstacle is None:
         return (size or 1.0) * (1e-9 if problem.driver is None else 1e-7)
-    convex = not payoff._customs and all(leg.weight > 0 and not leg.digital for leg in payoff._legs)
-    return (size or 1.0) * (1e-6 if convex else 1e-4)
+    return (size or 1.0) * (1e-6 if _is_convex(payoff) else 1e-4)
+
+
+def _is_convex(payoff: Payoff) -> bool:
+    return not payoff._customs and all(leg.weight > 0 and not leg.digital for leg in payoff._legs)
 
 
 def _read(
@@ -170,6 +179,12 @@ def _read(
         )
         quotes[:3, stop] = np.array([intrinsic, slope(payoff, spot), bend])[:, stop]
     quotes[3] = solution.error
+    if _is_convex(payoff):  # a negative value or gamma that is within the error is a zero
+        for row, noise in (
+            (0, quotes[3]),
+            (2, quotes[3] / (spot * (nodes[-1] - nodes[0]) / 16) ** 2),
+        ):
+            quotes[row, (quotes[row] < 0) & (quotes[row] > -noise)] = 0.0
     return quotes
 
 

@@ -1,0 +1,53 @@
+"""Timing, peak memory, and where results go."""
+
+import math
+import os
+import platform
+import re
+import time
+import tracemalloc
+from importlib import metadata
+from pathlib import Path
+
+from bsde_cfft.paper._files import write
+
+RESULTS = Path("benchmarks/results")
+
+
+def best_times(functions, rounds=12, burst=0.15):
+    """The least time of each function. They take turns, so a busy spell slows all alike."""
+    best = [math.inf] * len(functions)
+    for _ in range(rounds):
+        for i, function in enumerate(functions):
+            until = time.perf_counter() + burst
+            while (start := time.perf_counter()) < until:
+                function()
+                best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+def peak_memory(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def machine():
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    versions = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "QuantLib")
+    )
+    return (
+        f"{model[1] if model else platform.processor()} ({platform.machine()}), {os.cpu_count()} "
+        f"cores, {platform.system()}, Python {platform.python_version()}, {versions}."
+    )
+
+
+def publish(name, table):
+    text = table.render("md")
+    write(RESULTS / f"{name}.md", text)
+    print(text.decode(), flush=True)

@@ -1,0 +1,22 @@
+"""Problems that several test files share."""
+
+import numpy as np
+
+from bsde_cfft import BSDE
+
+AT_THE_MONEY = np.log(100)
+
+
+def brownian(terminal=np.cos, **changes):
+    return BSDE(terminal, **{"volatility": 1.0, "maturity": 1.0, **changes})
+
+
+def paper_option(side=1, **changes):
+    """The problem of the paper's figures."""
+    settings = {
+        "driver": lambda t, x, y, z: -0.01 * y - 0.2 * z,
+        "drift": 0.03,
+        "volatility": 0.2,
+        "x0": AT_THE_MONEY,
+    }
+    return brownian(lambda x: np.maximum(side * (np.exp(x) - 100), 0), **settings | changes)
