@@ -94,6 +94,10 @@ def test_numbers_that_must_be_positive(name, call, value):
             "borrow_rate=0.01 is below rate=0.05.*pass",
         ),
         (lambda: Put([100, -5]), "strike holds -5; pass"),
+        (
+            lambda: price(Call(100), Market(100, 0, 20), 1),
+            "volatility=20 over maturity=1 .*20% is 0.2",
+        ),
         (lambda: price(Call(100), MARKET, -1), "maturity=-1 .*pass"),
         (
             lambda: price(Call([1, 2]), Market([1, 2, 3], 0, 0.2), 1),

@@ -141,9 +141,21 @@ def test_an_american_chain_crosses_the_exercise_boundary():
     assert quote.gamma == pytest.approx((up - 2 * value + down) / 0.01, abs=3e-4)
 
 
-def test_an_american_digital_is_a_one_touch():
-    quote = price(DigitalCall(112), MARKET, 1, american=True, tolerance=1e-5)
-    assert quote.value == pytest.approx(one_touch(100, 112, 0.05, 0.2, 1), abs=1e-5)
+def test_american_digitals_are_one_touches_however_near_the_barrier():
+    barriers = [100.3, 103, 112]
+    quote = price(DigitalCall([95, 100, *barriers]), MARKET, 1, american=True, tolerance=2e-5)
+    expected = [1, 1] + [one_touch(100, barrier, 0.05, 0.2, 1) for barrier in barriers]
+    assert quote.value == pytest.approx(expected, abs=2e-5)
+
+
+def test_an_american_butterfly_is_exercised_at_its_peak():
+    butterfly = Call(90) - 2 * Call(100) + Call(110)
+    assert price(butterfly, MARKET, 1, american=True).value == pytest.approx(10, abs=1e-9)
+
+
+def test_two_rates_when_the_drift_dwarfs_the_volatility():
+    quote = price(Call(100) + Put(100), Market(100, 0.01, 0.001, borrow_rate=0.06), 30)
+    assert quote.value == pytest.approx(100 - 100 * np.exp(-1.8), abs=1e-7)
 
 
 def test_own_payoffs():

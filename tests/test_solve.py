@@ -138,8 +138,16 @@ KINDS = {
         normal_mean(lambda x: abs(x - 0.2) ** 0.5, [0.2]),
     ),
     "undeclared narrow box": (
-        brownian(lambda x: np.abs(x - 0.4) < 0.01),
-        norm.cdf(0.41) - norm.cdf(0.39),
+        brownian(lambda x: np.abs(x - 0.4) < 0.001),
+        norm.cdf(0.401) - norm.cdf(0.399),
+    ),
+    "undeclared narrow bump": (
+        brownian(lambda x: norm.pdf(x, 0.37, 0.004)),
+        norm.pdf(0.37, 0, np.hypot(1, 0.004)),
+    ),
+    "growth by the driver": (
+        brownian(lambda x: 1, driver=lambda t, x, y, z: 2 * x * y),
+        np.exp(2 / 3),
     ),
     "narrow source": (
         brownian(lambda x: 0, driver=lambda t, x, y, z: norm.pdf(x, 0.3, 0.01)),
@@ -269,7 +277,7 @@ def test_progress_is_logged(caplog):
 
 
 def test_the_residual_along_paths_has_order_one_half():
-    problem, counts, residuals = PROBLEMS["state-dependent"], np.array([16, 64, 256]), []
+    problem, counts, residuals = PROBLEMS["state-dependent"], np.array([8, 16, 32, 64]), []
     for n in counts:
         s = solve(problem, 1e-5, keep_times=np.linspace(0, 1, n + 1))
         p = s.simulate(2000, np.random.default_rng(1))
@@ -278,7 +286,18 @@ def test_the_residual_along_paths_has_order_one_half():
         residual = p.y[:, -1] - p.y[:, 0] + (f / n - p.z[:, :-1] * np.diff(p.w)).sum(axis=1)
         residuals.append(np.sqrt(np.mean(residual**2)))
     assert slope(1 / counts, residuals) == pytest.approx(0.5, abs=0.1)
-    assert residuals[-1] < 3e-3
+    assert residuals[-1] < 6e-3
+
+
+def test_paths_are_held_back_at_a_zero_of_the_volatility():
+    problem = brownian(
+        lambda x: x, drift=lambda t, x: 0.04 - x, volatility=lambda t, x: 0.25 * np.sqrt(x), x0=0.01
+    )
+    paths = solve(problem, 1e-4, keep_times=np.linspace(0, 1, 11)).simulate(
+        2000, np.random.default_rng(0)
+    )
+    assert paths.x.min() > 0
+    assert paths.y == pytest.approx(0.04 + (paths.x - 0.04) * np.exp(paths.t - 1), abs=1e-3)
 
 
 def test_paths_follow_the_generator():

@@ -80,7 +80,11 @@ def probe(name: str, function: Callable[..., Any] | float, x: Array, *args: Any)
     for argument in args:
         if isinstance(argument, np.ndarray):
             argument.setflags(write=False)  # an in-place edit would corrupt the solve
-    result = function(*args)
+    try:
+        result = function(*args)
+    except (TypeError, ValueError) as error:
+        error.add_note(f"{name} is called with whole, read-only numpy arrays, also far from x0.")
+        raise
     values = np.asarray(result)
     if values.dtype.kind not in "fiub":
         raise TypeError(f"{name} returned {result!r:.60}; it must return real numbers.")

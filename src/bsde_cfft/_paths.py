@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._checks import Array, evaluate
+from ._checks import Array, evaluate, probe
 from ._equation import volatility_at
 from ._problem import BSDE
 
@@ -35,6 +35,23 @@ class Paths:
     w: Array
 
 
+def _keep_inside(problem: BSDE, profile: "Profile", x: Array) -> None:
+    """Hold back the paths that a discrete step carries to a zero of the volatility, or past it."""
+    outside = (x < profile.x[0]) | (x > profile.x[-1])
+    if outside.any():
+        edge = np.clip(x[outside], profile.x[0], profile.x[-1])
+        spacing = np.interp(edge, profile.x, np.gradient(profile.x))
+        beyond = x[outside] + 16 * np.sign(x[outside] - edge) * spacing
+        with np.errstate(all="ignore"):
+            left = probe("volatility", problem.volatility, beyond, profile.t, beyond) > 0
+        if left.any():
+            raise ValueError(
+                f"A path left [{profile.x[0]:.6g}, {profile.x[-1]:.6g}], where the BSDE was "
+                f"solved, at t={profile.t:g}; solve again with closer keep_times or a wider cover."
+            )
+        x[outside] = edge
+
+
 def simulate(
     problem: BSDE, history: Sequence["Profile"], paths: int, rng: np.random.Generator
 ) -> Paths:
@@ -53,10 +70,6 @@ def simulate(
             drift = evaluate("drift", problem.drift, here, now, here)
             x[i] = here + drift * dt + volatility_at(problem, now, here) * dw
             w[i] = w[i - 1] + dw
-        if x[i].min() < profile.x[0] or x[i].max() > profile.x[-1]:
-            raise ValueError(
-                f"A path left [{profile.x[0]:.6g}, {profile.x[-1]:.6g}], where the BSDE was "
-                f"solved, at t={t[i]:g}; solve again with closer keep_times or a wider cover."
-            )
+        _keep_inside(problem, profile, x[i])
         y[i], z[i] = profile.y_at(x[i].copy()), profile.z_at(x[i].copy())
     return Paths(t, x.T, y.T, z.T, w.T)

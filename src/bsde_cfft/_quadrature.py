@@ -30,7 +30,7 @@ class Partition(NamedTuple):
     unresolved: float  # integral of the misfit where splitting gave up
 
 
-def partition(function: Function, edges: Array, tolerance: float, most: int = 2**15) -> Partition:
+def partition(function: Function, edges: Array, tolerance: float, most: int = 2**17) -> Partition:
     """Split the panels between `edges` until `function` is a polynomial on each.
 
     Panels shrink to round-off around a jump. Splitting stops before it adds `most` edges at once.

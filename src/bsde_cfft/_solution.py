@@ -24,12 +24,13 @@ class Profile:
     z: Array
     smooth: bool
     exact: tuple[Function, Function] | None = None
+    corners: tuple[float, ...] = ()
 
     @cached_property
     def y_at(self) -> Function:
         if self.exact:
             return self.exact[0]
-        return LocalPolynomial(self.x, self.y, 9 if self.smooth else 3)
+        return LocalPolynomial(self.x, self.y, 9 if self.smooth else 3, self.corners)
 
     @cached_property
     def z_at(self) -> Function:

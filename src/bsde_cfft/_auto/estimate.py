@@ -19,9 +19,9 @@ class Bins:
     def __init__(self, plan: Plan) -> None:
         self.plan, layout = plan, plan.layout
         width = layout.spread / (4 * layout.steepness)
-        if plan.pin is not None:  # the error beside the pin says nothing of the error further off
-            gap = max(layout.cover[0] - plan.pin, plan.pin - layout.cover[1], 0.0)
-            width = min(width, max(min(gap, abs(plan.pin)) / 4, width / 16))
+        if plan.pins:  # the error beside a pin says nothing of the error further off
+            gap = max(layout.cover[0] - plan.pins[0], plan.pins[0] - layout.cover[1])
+            width = min(width, max(gap / 4, width / 32))
         low = max(layout.visited[0] - MARGIN * layout.spread, layout.chart.limits[0])
         high = min(layout.visited[1] + MARGIN * layout.spread, layout.chart.limits[1])
         q = width * np.arange(math.ceil(low / width - 0.5) + 0.5, high / width)

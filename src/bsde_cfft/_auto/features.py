@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import Array, probe
 from .._problem import BSDE
-from .._quadrature import Function, partition
+from .._quadrature import partition
 
 
 def uneven_edges(low: float, high: float, panels: int) -> Array:
@@ -53,14 +53,3 @@ def cells_to_see(problem: BSDE, x: Array, cells: int, tolerance: float) -> int:
             break
         cells *= 2
     return cells
-
-
-def sharp_points(function: Function, points: Array, h: float, *, concave: bool) -> Array:
-    """Those of `points` where `function` jumps or, if `concave`, has a concave kink."""
-    if not points.size:
-        return points
-    values = function((points[:, None] + h * np.array([-3, -1, 1, 3])).ravel()).reshape(-1, 4)
-    before, across, after = np.diff(values).T
-    noise = 1e-2 * (np.abs(before) + np.abs(after)) + 1e-12 * np.abs(values).max(axis=1)
-    jumps = np.abs(across) > 100 * noise * 2
-    return points[jumps | (concave & (after < before - noise))]

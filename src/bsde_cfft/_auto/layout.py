@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array, evaluate
 from .._equation import Frame, Motion
-from .._problem import BSDE, has_constant_coefficients
+from .._problem import BSDE, has_constant_coefficients, is_pure_convolution
 from .chart import make_chart
 from .reach import LEVELS, MEDIAN, SIDE, follow_median, respond, trace, wall_error
 from .weight import Weight, fit_weight, log_size, significant_levels
@@ -54,13 +54,20 @@ class Layout:
         self.is_pushed = (high - low) * problem.maturity > 3 * self.spread
         shared = (low + high) / 2 if self.is_pushed else min(max(0.0, low), high)
         q = self._fan.q + times[:, None] * np.array([low, shared, high])[SIDE]
-        q += MARGIN * self.spread * (SIDE - 1)
+        # Other domains are checked, which shows how much of the margin can be trusted.
+        q += (MARGIN if is_pure_convolution(problem) else 1.0) * self.spread * (SIDE - 1)
         q = np.minimum(np.maximum(q, chart.limits[0]), chart.limits[1])
         size = log_size(problem, chart.x(q[-1]))
         for row in q[8:-1:8]:  # the process may pass through larger values than it ends at
             size = np.maximum(size, log_size(problem, chart.x(row)))
-        levels = significant_levels(size, self.negligible)
-        self.weight, levels = fit_weight(problem, size, q[-1], self.spread, levels, self.negligible)
+        # What is far below round-off is negligible at any tolerance.
+        self.negligible = max(
+            self.negligible, 1e-19 * math.exp(min(np.fmax(size[0, MEDIAN], -700), 700))
+        )
+        levels = significant_levels(size[0], self.negligible)
+        self.weight, levels = fit_weight(
+            problem, size[1], q[-1], self.spread, levels, self.negligible
+        )
         first, last = np.searchsorted(LEVELS, levels).tolist()
         self._low, self._median, self._high = q[:, first], q[:, MEDIAN], q[:, last]
         self.span = float(self._low.min()), float(self._high.max())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from .._checks import Array, evaluate, probe
+from .._checks import Array, probe
 from .._equation import Equation
 from .._problem import BSDE, has_constant_coefficients, is_pure_convolution
 from .._quadrature import Partition, partition
@@ -16,6 +16,7 @@ from . import features, timeline
 from .contact import stopping_gain
 from .layout import Layout
 from .mirror import MirrorBasis
+from .pins import find_pins
 from .weight import Weight
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -39,10 +40,8 @@ class Plan:
     ----------
     is_one_step : bool
         One convolution is exact, so nothing needs refining.
-    pin : float or None
-        The nearest point at which the error is of order sqrt(dt), and must be extrapolated: a
-        jump or concave kink of the obstacle, which holds Y like a barrier, or a jump of the
-        terminal function under a driver that is superlinear in z.
+    pins : list of float
+        Where the error must be extrapolated away: see pins.py.
     is_coupled : bool
         An obstacle or a pin puts structure on the scale of one step, which the grid must follow.
     is_rough : bool
@@ -54,9 +53,9 @@ class Plan:
         self.keep = keep
         self.layout = layout = Layout(problem, tolerance, cover, bool(keep.any()))
         self.is_one_step = is_pure_convolution(problem) and problem.obstacle is None
-        self.pin = None if self.is_one_step else self._find_pin()
-        self.is_coupled = problem.obstacle is not None or self.pin is not None
-        if self.pin is None and not keep.any():
+        self.pins = find_pins(problem, layout)
+        self.is_coupled = problem.obstacle is not None or bool(self.pins)
+        if not self.pins and not keep.any():
             layout.follow()
         self._pieces: dict[int, Partition] = {}
 
@@ -76,30 +75,13 @@ class Plan:
             self.breaks = set(breaks.tolist())
             self._blocks = timeline.blocks(pattern, problem.maturity, np.append(required, breaks))
 
-    def _find_pin(self) -> float | None:
-        problem, layout, obstacle = self.problem, self.layout, self.problem.obstacle
-        if not (callable(obstacle) or layout.response.superlinear):
-            return None
-
-        def function(q: Array) -> Array:
-            x = layout.chart.x(q)
-            if callable(obstacle):
-                return evaluate("obstacle", obstacle, x, 0.52 * problem.maturity, x)
-            return evaluate("terminal", problem.terminal, x, x)
-
-        edges = features.uneven_edges(*layout.span, 256)
-        breaks = partition(function, edges, 1e-3 * layout.negligible).breaks
-        h = 1e-5 * layout.spread
-        pins = features.sharp_points(function, breaks, h, concave=callable(obstacle))
-        return float(pins[np.argmin(np.abs(pins))]) if pins.size else None
-
     def _choose_steps(self) -> Array:
         """The pattern of the time blocks, and the spacing that goes with it."""
         problem, layout = self.problem, self.layout
         if self.is_coupled:
             layer = self._layer()
             self._ds = min(self._ds, layout.spread / max(19, 7 * layer))
-            if self.pin is not None:
+            if self.pins:
                 return timeline.UNIFORM
             self._graded, self._parts = True, 4
             return timeline.graded_for_obstacle(layer)
@@ -141,18 +123,28 @@ class Plan:
         """Where the terminal function must be cut for its integrals to be exact."""
         if widenings not in self._pieces:
             layout, kinks = self.layout, self.layout.kinks(widenings)
-            edges = np.append(features.uneven_edges(*layout.bounds(widenings), 256), kinks)
-            edges.sort()
-            found = partition(layout.terminal, edges, 0.1 * layout.negligible / layout.gain)
-            self._pieces[widenings] = found._replace(edges=np.append(found.edges, kinks))
+            bounds, tolerance = layout.bounds(widenings), 0.1 * layout.negligible / layout.gain
+
+            def cut(panels: int) -> Partition:
+                edges = np.append(features.uneven_edges(*bounds, panels), kinks)
+                edges.sort()
+                return partition(layout.terminal, edges, tolerance)
+
+            # Where no kink is declared, a narrow spike could hide between the coarser samples.
+            found = [cut(256)] if np.size(self.problem.kinks) else [cut(256), cut(8192)]
+            edges = np.concatenate([kinks, *(each.edges for each in found)])
+            self._pieces[widenings] = found[-1]._replace(edges=edges)
         return self._pieces[widenings]
 
     def lattice(self, level: Level) -> tuple[float, float, int]:
         """The left end, width and number of the cells."""
         (low, high), limits = self.layout.bounds(level.domain), self.layout.chart.limits
         ds = self._ds / 2 ** (level.space / 2)
+        gap = abs(self.pins[-1] - self.pins[0]) if self.pins else 0.0
+        if gap > ds and self.problem.obstacle is not None:  # both pins must lie on an edge
+            ds = gap / round(gap / ds)
         # Grids that nest would place a jump alike, and agree on the wrong answer.
-        anchor = ds * _GOLDEN * (1 + level.space) if self.pin is None else self.pin
+        anchor = self.pins[0] if self.pins else ds * _GOLDEN * (1 + level.space)
         left = anchor + ds * math.floor((low - anchor) / ds)
         needed = math.ceil((high - left) / ds)
         cells = next_fast_len(needed, real=True)

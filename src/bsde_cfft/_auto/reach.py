@@ -183,14 +183,14 @@ def _respond_on(problem: BSDE, chart: Chart, low: float, high: float, spread: fl
     for t in probe_times(problem):
         sigma = probe("volatility", problem.volatility, x, t, x) / scale
         z = sigma * slope
-        h = 1e-4 * (np.abs(y) + np.abs(z) + (np.median(np.abs(y)) or 1.0))
+        h = 1e-7 * (np.abs(y) + np.abs(z) + (np.median(np.abs(y)) or 1.0))
         points = np.tile(x, 6)
         ys = np.concatenate([y, y, y, y + h, y, y])
-        zs = np.concatenate([z, z + h, z - h, z, 1e7 * h, 1e10 * h])
+        zs = np.concatenate([z, z + h, z - h, z, 1e10 * h, 1e13 * h])
         f = probe("driver", problem.driver, points, t, points, ys, zs).reshape(6, -1)
         pushes += [sigma * (f[1] - f[0]) / h, sigma * (f[0] - f[2]) / h]
         decay = np.fmax.reduce(np.abs(f[3] - f[0]) / h, initial=decay)
-        superlinear |= bool((np.abs(f[5] - f[0]) > 1e5 * np.abs(f[4] - f[0]) + h).any())
+        superlinear |= bool((np.abs(f[5] - f[0]) > 1e5 * np.abs(f[4] - f[0]) + 1e7 * h).any())
     push = np.nan_to_num(pushes, posinf=0, neginf=0)
     # A push that grows in the tails would ask for an endless domain; the check on it decides.
     core, slack = push[:, 16:33], 6 * spread / problem.maturity

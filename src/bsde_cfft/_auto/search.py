@@ -98,8 +98,11 @@ class Search:
 
     def _check_floor(self, floor: float, rest: float) -> None:
         if not self.trends or (floor > 0.9 * self.tolerance and rest < 30 * floor):
-            rough = self.plan.pieces(self.level.domain).unresolved > 0
-            cause = "noise in terminal" if rough else "round-off"
+            rough = (
+                self.plan.pieces(self.level.domain).unresolved
+                > floor * self.plan.layout.spread / 10
+            )
+            cause = "noise or a singularity in terminal" if rough else "round-off"
             raise _Stop(f"{cause} limits the accuracy; pass a larger tolerance.")
 
     def _refine(self) -> None:
@@ -140,8 +143,20 @@ class Search:
         self.cause = _DOMAIN
         if self.truncation_at == self.level:
             self.level = self.level.moved(_WIDER)
-        trial, wider = self.trials[self.level], self.trials[self.level.moved(_WIDER)]
-        self.truncation, self.truncation_at = 2 * self.bins.difference(trial, wider), self.level
+        trial, differences = self.trials[self.level], []
+        # Further out the solution may grow too fast to compute. A narrower domain errs more than
+        # this one, so it gives a bound too.
+        for direction in (1, -1):
+            try:
+                other = self.trials[self.level.moved(_WIDER, direction)]
+            except (BlowUpError, NotFiniteError):
+                if direction < 0:
+                    raise
+                continue
+            differences.append(2 * self.bins.difference(trial, other))
+            if self.truncation is None or self.bins.worst(differences[-1]) < self.tolerance / 4:
+                break
+        self.truncation, self.truncation_at = min(differences, key=self.bins.worst), self.level
 
     def _recover(self, failure: BlowUpError | NotFiniteError) -> None:
         """Halve the step, unless the failure is the problem's own."""

@@ -16,6 +16,7 @@ from .._steppers import INSET, RungeKutta4
 from .contact import Contact
 from .layout import MARGIN
 from .mirror import MirrorBasis
+from .pins import mend
 from .plan import Level, Plan
 from .weight import Weight
 
@@ -56,14 +57,23 @@ class Trials:
     def result(self, level: Level) -> Trial:
         """The trial at `level`; at a pin, less its errors in dt^(1/2), dt and dt^(3/2)."""
         row = [self[level]]
-        while self.plan.pin is not None and len(row) < 4:
+        while self.plan.pins and len(row) < 4:
             coarser = level.moved(Level(1, 1), -len(row))
             if coarser not in self._done:
                 break
             row.append(self._done[coarser])
+        raw, coarsest = row[0], row[-1]
         for power in range(1, len(row)):
             row = [_extrapolate(a, b, 2 ** (power / 2)) for a, b in pairwise(row)]
-        return row[0]
+        return self._mended(row[0], raw, coarsest.steps)
+
+    def _mended(self, trial: Trial, raw: Trial, steps: int) -> Trial:
+        problem, layout = self.plan.problem, self.plan.layout
+        for pin in self.plan.pins if callable(problem.obstacle) else ():
+            x, beyond = layout.chart.x(pin + np.array([0, 3.5 * layout.spread / math.sqrt(steps)]))
+            pairs = zip(trial.profiles, raw.profiles, strict=True)
+            trial = trial._replace(profiles=[mend(problem, *pair, x, beyond - x) for pair in pairs])
+        return trial
 
     def _cost(self, level: Level) -> int:
         cells = self.plan.lattice(level)[2]
@@ -128,9 +138,8 @@ class _Resampled(Equation):
         values = self.contact(t, dt, values)
         if t in self.plan.breaks:  # if the obstacle jumps here, its higher side counts
             inset = INSET * self.problem.maturity
-            values = np.maximum(
-                values, np.maximum(*(self.obstacle(t + h) for h in (-inset, inset)))
-            )
+            for side in (t - inset, t + inset):
+                values = np.maximum(values, self.obstacle(side))
         return values
 
     def read(self, t: float, dt: float, modes: Array, values: Array | None) -> tuple[Array, ...]:
@@ -146,7 +155,7 @@ class _Resampled(Equation):
 
 def run(plan: Plan, level: Level) -> Trial:
     # The square of a jump's slope aliases, and extrapolation would magnify that.
-    band = 0.6 if plan.pin is not None and plan.layout.response.superlinear else 1.0
+    band = 0.6 if plan.pins and plan.layout.response.superlinear else 1.0
     basis = MirrorBasis(*plan.lattice(level), band=band)
     modes = basis.project(plan.layout.terminal, plan.pieces(level.domain).edges)
     mesh, keep = plan.mesh(level), set(plan.keep.tolist())

@@ -41,16 +41,26 @@ class Weight(NamedTuple):
 
 
 def log_size(problem: BSDE, x: Array) -> Array:
-    """The log of what terminal, obstacle and driver put into Y at `x`. NaN where undefined."""
+    """Rows of the log of what terminal, obstacle and driver put into Y at `x`, NaN if undefined.
+
+    A term of the driver that is linear in y compounds it: for half the time in the first row, as
+    on a path from x0, and for all of it in the second.
+    """
     size = np.abs(probe("terminal", problem.terminal, x, x))
-    if problem.obstacle is not None or problem.driver is not None:
-        for t in (0.0, 0.52 * problem.maturity, problem.maturity):
-            if problem.obstacle is not None:
-                size = np.fmax(size, probe("obstacle", problem.obstacle, x, t, x))
-            if problem.driver is not None:
-                source = probe("driver", problem.driver, x, t, x, 0 * x, 0 * x)
-                size = np.fmax(size, np.abs(source) * problem.maturity)
-    return np.log(size + 1e-300) + max(0.0, -problem.discount * problem.maturity)
+    growth = 0 * x
+    for t in (0.0, 0.52 * problem.maturity, problem.maturity):
+        if problem.obstacle is not None:
+            size = np.fmax(size, probe("obstacle", problem.obstacle, x, t, x))
+        if problem.driver is not None:
+            source, near, far = (
+                probe("driver", problem.driver, x, t, x, y + 0 * x, 0 * x) for y in (0, 1e6, 1e9)
+            )
+            size = np.fmax(size, np.abs(source) * problem.maturity)
+            rate = (far - source) / 1e9
+            linear = np.abs((near - source) / 1e6 - rate) < 0.1 * rate
+            growth = np.maximum(growth, np.where(linear, rate * problem.maturity, 0))
+    size = np.log(size + 1e-300) + max(0.0, -problem.discount * problem.maturity)
+    return np.array([size + growth / 2, size + growth])
 
 
 def significant_levels(size: Array, negligible: float) -> tuple[float, float]:

@@ -11,8 +11,11 @@ from .._checks import Array, ConvergenceError, NotFiniteError, instance, number
 from .._problem import BSDE
 from .._solution import Solution
 from ._chain import groups
+from ._hedging import hedging_bsde
 from ._market import Market, Quote, lifetime
-from ._payoffs import Payoff, chain_shape, check_finite, kinks, pays, slope
+from ._payoffs import Payoff, chain_shape, check_finite, pays, slope
+
+MAX_SPREAD = 15
 
 
 def price(
@@ -59,12 +62,18 @@ def price(
         results[:2] = np.ravel(payoff(spot)), slope(payoff, spot).ravel()
     else:
         spread = market.volatility * math.sqrt(maturity)
+        if spread > MAX_SPREAD:
+            raise ValueError(
+                f"volatility={market.volatility:g} over maturity={maturity:g} spreads the spot "
+                "past what floats can hold; keep volatility * sqrt(maturity) below "
+                f"{MAX_SPREAD}. A volatility of 20% is 0.2."
+            )
         one_step = not american and market.borrow_rate is None
         # Past these widths two solves cost less than one, or lose less to round-off.
         width = min(4.0, spread * (2000 if one_step else 60))
         for group in groups(payoff, spot.ravel(), shape, width):
             centre = math.sqrt(group.spot.min() * group.spot.max())
-            problem = _bsde(group.payoff, market, centre, maturity, american)
+            problem = hedging_bsde(group, market, centre, maturity, american)
             if tolerance is None:
                 target = _default_tolerance(group.payoff, problem, group.spot.min(), spread)
             else:
@@ -90,55 +99,6 @@ def price(
     return quote
 
 
-def _bsde(payoff: Payoff, market: Market, centre: float, maturity: float, american: bool) -> BSDE:
-    """The BSDE in x = ln(spot / centre). The hedge holds z / sigma in stock, the rest in cash."""
-    rate, sigma = market.rate, market.volatility
-    premium = 0.0 if market.borrow_rate is None else market.borrow_rate - rate
-    borrows = _borrows(payoff) if premium else False
-    if borrows:
-        rate += premium
-
-    def terminal(x: Array) -> Array:
-        return pays(payoff, centre * np.exp(x))
-
-    last: list[Array] = [np.empty(0), np.empty(0)]
-
-    def obstacle(t: float, x: Array) -> Array:
-        if x is not last[0]:  # a fixed grid passes the same read-only nodes at every step
-            last[:] = x, terminal(x)
-        return last[1]
-
-    def driver(t: float, x: Array, y: Array, z: Array) -> Array:
-        return premium * np.maximum(z / sigma - y, 0.0)
-
-    return BSDE(
-        terminal,
-        driver=driver if borrows is None else None,
-        drift=rate - market.dividend - sigma**2 / 2,
-        volatility=sigma,
-        maturity=maturity,
-        discount=rate,
-        obstacle=obstacle if american else None,
-        kinks=[math.log(kink / centre) for kink in kinks(payoff)],
-    )
-
-
-def _borrows(payoff: Payoff) -> bool | None:
-    """True if the hedge is always in debt, False if never, None if it may change sides.
-
-    Its debt is spot^2 d(value / spot)/d(spot). If payoff / spot is monotone, the maximum principle
-    keeps value / spot so, and the driver is linear.
-    """
-    if payoff._customs:
-        return None
-    strikes = np.unique(kinks(payoff))
-    beside = np.outer(strikes, [1 - 1e-12, 1 + 1e-12]).ravel()
-    spot = np.concatenate([[strikes[0] / 2], beside, [2 * strikes[-1]]])
-    change = np.diff(pays(payoff, spot) / spot)
-    noise = 1e-15 * sum(abs(leg.weight) for leg in payoff._legs)
-    return False if change.max() <= noise else True if change.min() >= -noise else None
-
-
 def _default_tolerance(payoff: Payoff, problem: BSDE, spot: float, spread: float) -> float:
     size = sum(
         abs(leg.weight) * (1.0 if leg.digital else max(spot, leg.strike)) for leg in payoff._legs
@@ -162,7 +122,7 @@ def _read(
     """Rows of value, delta, gamma and error at `x`."""
     nodes, spot = solution.x, centre * np.exp(x)
     # With an obstacle Z is linear between nodes, so its slope is taken across them.
-    h = (nodes[1] - nodes[0]) * (1.0 if american else 1 / 64)
+    h = (nodes[-1] - nodes[0]) / (len(nodes) - 1) * (1.0 if american else 1 / 64)
     points = np.array([np.maximum(x - h, nodes[0]), x, np.minimum(x + h, nodes[-1])])
     spots = centre * np.exp(points)
     deltas = solution.z_at(points) / (sigma * spots)

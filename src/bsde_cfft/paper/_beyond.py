@@ -109,7 +109,7 @@ def bid_ask(settings: Settings) -> Arrays:
                         sign * payoff,
                         replace(base, borrow_rate=rate),
                         maturity,
-                        tolerance=1e-6 * strike,
+                        tolerance=1e-5 * strike,
                     ).value
                     for sign in (-1, 1)
                 ]

@@ -34,16 +34,19 @@ def delta_surface(settings: Settings) -> Arrays:
     return {"t": times, "x": solution.x - problem.x0, "delta": delta}
 
 
-def sweep(settings: Settings) -> Arrays:
-    """One row of the sweep, for both schemes. As in the figures, only the later one is floored."""
+def sweep(settings: Settings, schemes: tuple[str, ...] = ("linear", "exponential")) -> Arrays:
+    """One row of the sweep. As in the figures, only the exponential shift is floored."""
     row = figure_row(settings)
     results = {name: np.array(value) for name, value in zip("nLN", row, strict=True)}
-    for name, boundary in (
-        ("linear", LinearShift()),
-        ("exponential", ExponentialShift(settings["damping"])),
-    ):
-        solution = euler(risk_neutral_call(settings, floor=name == "exponential"), row, boundary)
+    for name in schemes:
+        in_table1 = name == "exponential"
+        boundary = ExponentialShift(settings["damping"]) if in_table1 else LinearShift()
+        solution = euler(risk_neutral_call(settings, floor=in_table1), row, boundary)
         error = errors(settings, solution)
         for quantity in ("price", "delta"):
             results[f"{name}_{quantity}"] = error[quantity][[0, row[2] // 2, -1]]
-    return results | deltas(settings, solution) | {"stability": np.array(solution.stability_ratio)}
+        if in_table1:
+            results |= deltas(settings, solution) | {
+                "stability": np.array(solution.stability_ratio)
+            }
+    return results
