@@ -87,7 +87,7 @@ compare(
 # the square of the spacing.
 
 # %%
-sizes = (256, 1024, 4096)
+sizes = (1024, 2048, 4096)
 compare({f"N = {n}": {"boundary": paper, "intervals": n} for n in sizes})
 
 at_right_edge = [error(Call(100), paper, intervals=n)[1][-1] for n in sizes]

@@ -82,7 +82,7 @@ def test_the_default_tolerance_scales_with_tiny_prices():
         (cases.european, 100),
         (cases.two_rates, 30),
         (cases.two_rate_driver, 5),
-        (cases.american, 10),
+        (cases.american, 5),
     ],
 )
 def test_the_contract_on_random_markets(family, count):

@@ -34,6 +34,7 @@ class Search:
         self.bins = Bins(plan)
         self.level = Level()
         self.best: tuple[Trial, Array] | None = None
+        self.best_at, self.best_error = self.level, math.inf
         self.failures: list[BlowUpError | NotFiniteError] = []
         self.cause = "the size of the first attempt (a wide cover or a strong drift)"
         # A Gaussian's tails are known, so the planned domain then needs no check.
@@ -41,15 +42,19 @@ class Search:
         self.truncation_at: Level | None = None
         self.trends: list[Trend] = []
         if plan.is_coupled:
-            self.trends = [Trend(self.bins, Level(1, 1), _BOTH, fastest=4, safety=0.7)]
+            # While a step drifts further than it diffuses, a first-order term competes with the
+            # second-order one, and the two can hide each other. Extrapolation is as irregular.
+            fastest = 2 if plan.layout.travel > 8 else 4
+            safety = 2.0 if plan.layout.travel > 8 or plan.pins else 0.7
+            self.trends = [Trend(self.bins, Level(1, 1), _BOTH, fastest, safety)]
         elif plan.is_rough:
-            self.trends = [Trend(self.bins, Level(1, 2), _BOTH, fastest=8, safety=0.7)]
+            self.trends = [Trend(self.bins, Level(1, 2), _BOTH, fastest=8, safety=1.3)]
         elif not plan.is_one_step:
             self._separate()
 
     def _separate(self) -> None:
         self.trends = [
-            Trend(self.bins, _SHORTER, _TIME, fastest=16, safety=0.7),
+            Trend(self.bins, _SHORTER, _TIME, fastest=16, safety=1.0),
             Trend(self.bins, Level(space=2), _SPACE, fastest=4, safety=1.5),
         ]
 
@@ -81,8 +86,9 @@ class Search:
         truncation = 0 * floor + (math.inf if self.truncation is None else self.truncation)
         rest = sum((t.estimate() for t in self.trends), 0 * floor) if measured else floor + math.inf
         total = floor + truncation + rest
-        if self.best is None or worst(total) <= max(worst(self.best[1]), self.tolerance):
-            self.best = trial, total
+        revised = self.best is None or self.best_at == self.level
+        if revised or worst(total) <= max(self.best_error, self.tolerance):
+            self.best, self.best_at, self.best_error = (trial, total), self.level, worst(total)
         log.info(
             "%d steps on %d nodes: estimated error %.1e", trial.steps, trial.cells, worst(total)
         )

@@ -10,7 +10,7 @@ from .._auto.solve import MAX_WORK, solve
 from .._checks import Array, ConvergenceError, NotFiniteError, instance, number
 from .._problem import BSDE
 from .._solution import Solution
-from ._chain import groups
+from ._chain import Group, groups
 from ._hedging import hedging_bsde
 from ._market import Market, Quote, lifetime
 from ._payoffs import Payoff, chain_shape, check_finite, pays, slope
@@ -61,42 +61,58 @@ def price(
     if maturity == 0:
         results[:2] = np.ravel(payoff(spot)), slope(payoff, spot).ravel()
     else:
-        spread = market.volatility * math.sqrt(maturity)
-        if spread > MAX_SPREAD:
-            raise ValueError(
-                f"volatility={market.volatility:g} over maturity={maturity:g} spreads the spot "
-                "past what floats can hold; keep volatility * sqrt(maturity) below "
-                f"{MAX_SPREAD}. A volatility of 20% is 0.2."
-            )
-        one_step = not american and market.borrow_rate is None
-        # Past these widths two solves cost less than one, or lose less to round-off.
-        width = min(4.0, spread * (2000 if one_step else 60))
-        for group in groups(payoff, spot.ravel(), shape, width):
-            centre = math.sqrt(group.spot.min() * group.spot.max())
-            problem = hedging_bsde(group, market, centre, maturity, american)
-            if tolerance is None:
-                target = _default_tolerance(group.payoff, problem, group.spot.min(), spread)
-            else:
-                target = tolerance / group.value_unit.max()
-            x = np.log(group.spot / centre)
-            try:
-                solution = solve(problem, target, cover=x, max_work=max_work)
-            except NotFiniteError as error:
-                check_finite(group.payoff, centre * np.exp(error.points))
-                raise
-            except ConvergenceError as error:
-                solution, failure = error.solution, error
-                if solution is None:
-                    raise ConvergenceError(_explain(error, tolerance, None)) from None
-            quotes = _read(solution, group.payoff, market.volatility, centre, x, american)
-            quotes *= group.value_unit / group.spot_unit ** np.array([[0], [1], [2], [0]])
-            results[:, group.entries] = quotes
+        for group in groups(payoff, spot.ravel(), shape, _group_width(market, maturity, american)):
+            quotes, error = _price_group(group, market, maturity, american, tolerance, max_work)
+            results[:, group.entries], failure = quotes, error or failure
     if american:  # scaling back may round a value to just below what exercise pays
         results[0] = np.maximum(results[0], pays(payoff, spot).ravel())
     quote = Quote(*(results.reshape(4, *shape) if shape else results[:, 0].tolist()))
     if failure is not None:
         raise ConvergenceError(_explain(failure, tolerance, quote), quote)
     return quote
+
+
+def _group_width(market: Market, maturity: float, american: bool) -> float:
+    """The range of log-spots past which two solves cost less, or lose less to round-off."""
+    spread = market.volatility * math.sqrt(maturity)
+    if spread > MAX_SPREAD:
+        raise ValueError(
+            f"volatility={market.volatility:g} over maturity={maturity:g} spreads the spot past "
+            f"what floats can hold; keep volatility * sqrt(maturity) below {MAX_SPREAD}. A "
+            "volatility of 20% is 0.2."
+        )
+    one_step = not american and market.borrow_rate is None
+    return min(4.0, spread * (2000 if one_step else 60))
+
+
+def _price_group(
+    group: Group,
+    market: Market,
+    maturity: float,
+    american: bool,
+    tolerance: float | None,
+    max_work: float,
+) -> tuple[Array, ConvergenceError | None]:
+    """Rows of value, delta, gamma and error, and the solver's error if they miss the tolerance."""
+    centre = math.sqrt(group.spot.min() * group.spot.max())
+    problem = hedging_bsde(group, market, centre, maturity, american)
+    if tolerance is None:
+        spread = market.volatility * math.sqrt(maturity)
+        target = _default_tolerance(group.payoff, problem, group.spot.min(), spread)
+    else:
+        target = tolerance / group.value_unit.max()
+    x, failure = np.log(group.spot / centre), None
+    try:
+        solution = solve(problem, target, cover=x, max_work=max_work)
+    except NotFiniteError as error:
+        check_finite(group.payoff, centre * np.exp(error.points))
+        raise
+    except ConvergenceError as error:
+        solution, failure = error.solution, error
+        if solution is None:
+            raise ConvergenceError(_explain(error, tolerance, None)) from None
+    quotes = _read(solution, group.payoff, market.volatility, centre, x, american)
+    return quotes * (group.value_unit / group.spot_unit ** np.array([[0], [1], [2], [0]])), failure
 
 
 def _default_tolerance(payoff: Payoff, problem: BSDE, spot: float, spread: float) -> float:
