@@ -8,7 +8,7 @@ import pyfftw.interfaces.scipy_fft
 import scipy.fft
 
 from benchmarks import speed
-from benchmarks.measure import best_times, machine, publish
+from benchmarks.measure import best_times, machine, milliseconds, publish
 from bsde_cfft.paper._markup import Table
 
 
@@ -44,7 +44,7 @@ def main():
         ("American put to 1e-4", speed.put),
     ):
         base, fftw = best_times([function, partial(with_fftw, function)], rounds=5)
-        rows.append([name, f"{1e3 * base:.3g} ms", "", f"{fftw / base:.2f}×"])
+        rows.append([name, milliseconds(base), "", f"{fftw / base:.2f}×"])
     note = (
         "Times as multiples of scipy.fft's. A step's transforms are one rfft and one irfft of two "
         f"rows. pyFFTW {pyfftw.__version__} runs through `scipy.fft.set_backend` with its plans "

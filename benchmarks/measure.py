@@ -14,7 +14,7 @@ from bsde_cfft.paper._files import write
 RESULTS = Path("benchmarks/results")
 
 
-def best_times(functions, rounds=12, burst=0.15):
+def best_times(functions, rounds=20, burst=0.15):
     """The least time of each function. They take turns, so a busy spell slows all alike."""
     best = [math.inf] * len(functions)
     for _ in range(rounds):
@@ -24,6 +24,10 @@ def best_times(functions, rounds=12, burst=0.15):
                 function()
                 best[i] = min(best[i], time.perf_counter() - start)
     return best
+
+
+def milliseconds(seconds):
+    return f"{float(f'{1e3 * seconds:.3g}'):g} ms"
 
 
 def peak_memory(function):

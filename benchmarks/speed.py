@@ -7,7 +7,7 @@ import QuantLib as ql
 
 from benchmarks import peers
 from benchmarks.cases import closed_form
-from benchmarks.measure import best_times, machine, peak_memory, publish
+from benchmarks.measure import best_times, machine, milliseconds, peak_memory, publish
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, solve_on_grid
 from bsde_cfft.finance import Call, Market, Put, black_scholes, price
 from bsde_cfft.paper._markup import Table
@@ -161,8 +161,8 @@ def main():
             [
                 work,
                 rival,
-                f"{1e3 * mine:.3g} ms",
-                f"{1e3 * other:.3g} ms",
+                milliseconds(mine),
+                milliseconds(other),
                 _in_words(mine / other),
                 *target,
             ]

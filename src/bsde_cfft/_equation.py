@@ -102,6 +102,8 @@ class Equation:
     def remainder(self, t: float, rows: Array, generator: Generator) -> Array:
         """What `generator` leaves out of -v_t, given rows of v and its derivatives."""
         rest = self._driver(t, rows)
+        if self.constant and generator is self._constants and self.basis.keeps_drift:
+            return rest  # the convolution has everything else
         _, a, b, c = self.coefficients(t)
         for k, excess in enumerate(
             (c - generator.rate, b - generator.drift, a - generator.diffusion)

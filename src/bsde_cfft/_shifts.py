@@ -98,8 +98,10 @@ class _ShiftBasis(Basis):
 
     def encode(self, values: Array) -> Array:
         parameters = self.fit(values)
-        periodic = self.transform(values, self.x, parameters)
-        return np.concatenate([fft.rfft(periodic[:-1]), parameters])
+        modes = np.empty(len(self.iv) + len(parameters), dtype=complex)
+        modes[: len(self.iv)] = fft.rfft(self.transform(values, self.x, parameters)[:-1])
+        modes[len(self.iv) :] = parameters
+        return modes
 
     def project(self, function: Function, breaks: Array) -> Array:
         parameters = self.fit(function(self.x))
@@ -114,8 +116,10 @@ class _ShiftBasis(Basis):
     def _undamp(self, spectra: Array, undamping: Array) -> Array:
         periodic = fft.irfft(spectra, self.n)
         rows = np.empty((len(spectra), self.n + 1))
-        np.multiply(periodic, undamping[:-1], out=rows[:, :-1])
-        rows[:, -1] = periodic[:, 0] * undamping[-1]  # the periodic twin of the first node
+        for k in range(len(rows)):  # row by row, which is quicker than broadcasting
+            np.multiply(periodic[k], undamping[:-1], out=rows[k, :-1])
+            # The last node is the periodic twin of the first.
+            rows[k, -1] = periodic.item(k, 0) * undamping.item(-1)
         return rows
 
 
@@ -155,8 +159,11 @@ class ExponentialBasis(_ShiftBasis):
 
     def decode(self, modes: Array, order: int) -> Array:
         rows = self._undamp(derivatives(modes[:-2], self.w[:-2], order), self.undamping)
-        rows += modes[-2].real * self.growth  # (3.3) and (3.7)
-        rows[0] += modes[-1].real
+        shift = modes.item(-2).real * self.growth  # (3.3) and (3.7)
+        for row in rows[1:]:
+            row += shift
+        shift += modes.item(-1).real
+        np.add(rows[0], shift, out=rows[0])
         return rows
 
     def symbol(self, generator: Generator) -> Array:

@@ -65,7 +65,7 @@ class Plan:
             left = 1 - required[-1] / problem.maturity
             self._ds = min(self._ds, layout.spread * math.sqrt(left) / 3)
         self.is_rough = self._graded = False
-        self._parts = 1
+        self._parts, self.layer = 1, 1.0
         self.breaks: set[float] = set()  # in time
         if self.is_one_step:
             self._ds /= layout.steepness
@@ -79,7 +79,7 @@ class Plan:
         """The pattern of the time blocks, and the spacing that goes with it."""
         problem, layout = self.problem, self.layout
         if self.is_coupled:
-            layer = self._layer()
+            self.layer = layer = self._layer()
             self._ds = min(self._ds, layout.spread / max(19, 7 * layer))
             if self.pins:
                 return timeline.UNIFORM

@@ -44,8 +44,8 @@ class Search:
         if plan.is_coupled:
             # While a step drifts further than it diffuses, a first-order term competes with the
             # second-order one, and the two can hide each other. Extrapolation is as irregular.
-            fastest = 2 if plan.layout.travel > 8 else 4
-            safety = 2.0 if plan.layout.travel > 8 or plan.pins else 0.7
+            drifts = plan.layout.travel > 8 * plan.layer
+            fastest, safety = 2 if drifts else 4, 2.0 if drifts or plan.pins else 0.7
             self.trends = [Trend(self.bins, Level(1, 1), _BOTH, fastest, safety)]
         elif plan.is_rough:
             self.trends = [Trend(self.bins, Level(1, 2), _BOTH, fastest=8, safety=1.3)]
