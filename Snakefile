@@ -26,7 +26,7 @@ from bsde_cfft.paper._catalogue import EXPERIMENTS, PRODUCTS, outputs, settings_
 from bsde_cfft.paper._settings import SettingsError, load, sweep_rows
 
 try:
-    SETTINGS = load(ROOT / "config.yaml", config)
+    SETTINGS = load(Path("config.yaml") if os.path.exists("config.yaml") else ROOT / "config.yaml", config)
 except SettingsError as error:
     raise WorkflowError(str(error)) from None
 
