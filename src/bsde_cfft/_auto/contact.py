@@ -24,7 +24,9 @@ _LAG = _DENSITY / (3 * _MEAN)
 _SHIFT = _LAG / (2 * _XI / 3 - np.gradient(_LAG, _XI))
 _SHIFT[_XI < 0] = _SHIFT[np.searchsorted(_XI, 0)]
 _MAX_SLOPE_ERROR = 0.5  # beyond this the expansion does not hold
-_NEAREST, _FURTHEST = np.interp([-0.5, 5], _XI, _GAP).tolist()
+_MAX_XI = 5.0  # further from the boundary the correction is negligible
+_NO_GAIN = 1e-150  # stands for k <= 0, and can be divided by
+_NEAREST, _FURTHEST = np.interp([-0.5, _MAX_XI], _XI, _GAP).tolist()
 _CENTRAL = np.array([-0.5, 0.0, 0.5])
 _NOTHING = Generator(0.0, 0.0, 0.0)
 
@@ -42,7 +44,7 @@ class Contact:
         if not self.equation.is_exact or obstacle.tobytes() != self._last:
             self._last = obstacle.tobytes()
             gain = stopping_gain(self.equation, self.ds, t, dt)
-            self._gain, self._waiting = np.fmax(gain, 1e-150), (gain < 0).nonzero()[0]
+            self._gain, self._waiting = np.fmax(gain, _NO_GAIN), (gain < 0).nonzero()[0]
             self._loss = -gain[self._waiting]
         values = np.maximum(continuation, obstacle)
         gap = continuation - obstacle
@@ -66,7 +68,7 @@ class Contact:
         excess = np.minimum(np.maximum(slope - 1.0, -_MAX_SLOPE_ERROR), _MAX_SLOPE_ERROR)
         distance = np.maximum(xi + excess * np.interp(xi, _XI, _SHIFT), 0.0)
         lifted = obstacle[part] + self._gain[part] * dt * distance**2
-        np.copyto(values[part], lifted, where=(xi < 5.0) & (self._gain[part] > 1e-150))
+        np.copyto(values[part], lifted, where=(xi < _MAX_XI) & (self._gain[part] > _NO_GAIN))
         return values
 
 

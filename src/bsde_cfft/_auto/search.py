@@ -34,7 +34,7 @@ class Search:
         self.bins = Bins(plan)
         self.level = Level()
         self.best: tuple[Trial, Array] | None = None
-        self.best_at, self.best_error = self.level, math.inf
+        self.best_at = self.level
         self.failures: list[BlowUpError | NotFiniteError] = []
         self.cause = "the size of the first attempt (a wide cover or a strong drift)"
         # A Gaussian's tails are known, so the planned domain then needs no check.
@@ -86,9 +86,10 @@ class Search:
         truncation = 0 * floor + (math.inf if self.truncation is None else self.truncation)
         rest = sum((t.estimate() for t in self.trends), 0 * floor) if measured else floor + math.inf
         total = floor + truncation + rest
-        revised = self.best is None or self.best_at == self.level
-        if revised or worst(total) <= max(self.best_error, self.tolerance):
-            self.best, self.best_at, self.best_error = (trial, total), self.level, worst(total)
+        # A new estimate for the best level replaces its old one, even if it is larger.
+        to_beat = math.inf if self.best is None else max(worst(self.best[1]), self.tolerance)
+        if self.best is None or self.best_at == self.level or worst(total) <= to_beat:
+            self.best, self.best_at = (trial, total), self.level
         log.info(
             "%d steps on %d nodes: estimated error %.1e", trial.steps, trial.cells, worst(total)
         )

@@ -7,20 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import EPS, Array
-from .._equation import Equation
+from .._checks import EPS
 from .._march import BlowUpError, check_history_size, march
 from .._problem import MAX_INTERVALS, is_pure_convolution
 from .._solution import Profile
-from .._steppers import INSET, RungeKutta4
-from .contact import Contact
-from .layout import MARGIN
+from .._steppers import RungeKutta4
 from .mirror import MirrorBasis
 from .pins import mend
 from .plan import Level, Plan
-from .weight import Weight
+from .resampled import DENSITY, Resampled
 
-DENSITY = 4  # reported points to a cell, so that interpolating between them loses nothing
 _CALL_OVERHEAD = 1000  # a transform's fixed cost, in nodes
 
 
@@ -95,64 +91,6 @@ class Trials:
         return cost
 
 
-class _Resampled(Equation):
-    """Reflects to second order, and is read on finer nodes of which x0 is one."""
-
-    basis: MirrorBasis
-
-    def __init__(self, plan: Plan, basis: MirrorBasis, weight: Weight) -> None:
-        frame = plan.layout.frame(basis.s, weight)
-        super().__init__(plan.problem, basis, frame, stiff=plan.layout.response.stiff)
-        low, high = basis.s[0], basis.s[-1]
-        if not plan.keep.any():  # only simulated paths need the whole domain
-            extra = MARGIN * plan.layout.spread + 3 * basis.ds
-            low, high = (
-                max(low, plan.layout.visited[0] - extra),
-                min(high, plan.layout.visited[1] + extra),
-            )
-        self.ds = basis.ds / DENSITY
-        self.s = self.ds * np.arange(min(math.ceil(low / self.ds), 0), max(high // self.ds, 0) + 1)
-        self.reader = Equation(plan.problem, basis, plan.layout.frame(self.s, weight))
-        self.contact = Contact(self, basis.ds)
-        self.largest = 0.0
-        self.plan = plan
-
-    def staggered(self) -> tuple[Equation, Equation]:
-        # Stages at one time then sample a kink of the driver as a grid twice as fine would.
-        if self.is_exact or not self.constant:
-            return self, self
-        b = self.basis
-        bases = (MirrorBasis(b.left, b.ds, b.n, offset=offset) for offset in (-0.25, 0.25))
-        odd, even = (
-            Equation(
-                self.problem,
-                b,
-                self.plan.layout.frame(b.s, self.plan.layout.weight),
-                stiff=self.stiff,
-            )
-            for b in bases
-        )
-        return odd, even
-
-    def reflect(self, t: float, dt: float, values: Array) -> Array:
-        values = self.contact(t, dt, values)
-        if t in self.plan.breaks:  # if the obstacle jumps here, its higher side counts
-            inset = INSET * self.problem.maturity
-            for side in (t - inset, t + inset):
-                values = np.maximum(values, self.obstacle(side))
-        return values
-
-    def read(self, t: float, dt: float, modes: Array, values: Array | None) -> tuple[Array, ...]:
-        reader = self.reader
-        smooth = modes if self.is_exact or values is not None else self.basis.soften(modes)
-        rows = self.basis.resample(smooth, self.s[0], DENSITY, len(self.s))
-        if values is not None:
-            lift = Contact(reader, self.ds)(t, dt, rows[0]) - rows[0]
-            rows += lift, np.gradient(lift, self.ds)
-        self.largest = max(self.largest, float(np.abs(rows[0]).max()))
-        return reader.nodes(t), reader.to_y(rows[0]), reader.to_z(t, rows)
-
-
 def run(plan: Plan, level: Level) -> Trial:
     # The square of a jump's slope aliases, and extrapolation would magnify that.
     band = 0.6 if plan.pins and plan.layout.response.superlinear else 1.0
@@ -161,7 +99,7 @@ def run(plan: Plan, level: Level) -> Trial:
     mesh, keep = plan.mesh(level), set(plan.keep.tolist())
     # A linear problem splits by the weight's terms, and each part is again one convolution.
     weights = plan.layout.weight.terms() if plan.is_one_step else [plan.layout.weight]
-    equations = [_Resampled(plan, basis, weight) for weight in weights]
+    equations = [Resampled(plan, basis, weight) for weight in weights]
     profiles, *others = [march(each, RungeKutta4(), modes, mesh, keep) for each in equations]
     for other in others:
         profiles = _combine(profiles, 1.0, other, 1.0)

@@ -1,10 +1,11 @@
 """The paper's text taken literally, beside the reading that matches its numbers."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from .. import BSDE, ConvergenceError, ExponentialShift, Grid, solve
+from .. import BSDE, ConvergenceError, ExponentialShift, Grid, Solution, solve
 from .._basis import Basis
 from .._checks import Array
 from .._shifts import ExponentialBasis, three_point_slopes
@@ -34,16 +35,20 @@ def literal(settings: Settings) -> Arrays:
     boundary, row, coarse = ExponentialShift(damping), figure_row(settings), sweep_rows(settings)[0]
     figure, table = call(settings, floor=True), risk_neutral_call(settings, floor=True)
 
+    @cache
+    def solved(problem: BSDE, on: tuple[int, float, int], scheme: ExponentialShift) -> Solution:
+        return euler(problem, on, scheme)
+
     def right_edge(problem: BSDE, scheme: ExponentialShift) -> list[float]:
         node = -2 if isinstance(scheme, _AsPrinted) else -1
         try:
-            error = errors(settings, euler(problem, row, scheme))
+            error = errors(settings, solved(problem, row, scheme))
         except ConvergenceError:
             return [np.inf, np.inf]
         return [error["price"][node], error["delta"][node]]
 
     def column(problem: BSDE, name: str, on: tuple[int, float, int] = row) -> float:
-        return float(deltas(settings, euler(problem, on, boundary))[name])
+        return float(deltas(settings, solved(problem, on, boundary))[name])
 
     printed, matched = right_edge(figure, _AsPrinted(damping)), right_edge(figure, boundary)
     solution = euler(table, row, boundary)

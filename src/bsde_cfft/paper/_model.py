@@ -39,7 +39,7 @@ def risk_neutral_call(settings: Settings, *, floor: bool = False, kinks: bool = 
 
 
 def figure_grid(settings: Settings) -> Grid:
-    return Grid(settings["grid"]["length"], settings["grid"]["intervals"])
+    return Grid(*figure_row(settings)[1:])
 
 
 def euler(problem: BSDE, row: tuple[int, float, int], boundary: BoundaryScheme) -> Solution:
