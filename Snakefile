@@ -1,36 +1,14 @@
-"""Rebuild the figures and tables: settings -> results/*.npz -> figures/ and tables/.
+"""The paper's figures and table: config.yaml -> results/*.npz -> figures/ and tables/.
 
-src/bsde_cfft/paper/_catalogue.py lists the experiments and what is made from them. There is a rule
-for each, under its name.
+Each rule runs the function of its name in src/bsde_cfft/paper: a solve in _experiments, a plot in
+_figures, a table in _tables. The method itself is src/bsde_cfft/_core/algorithm1.py.
 """
 
-import json
-import os
-import sys
-from pathlib import Path
 
-from snakemake.exceptions import WorkflowError
-from snakemake.utils import min_version
+include: "workflow/setup.smk"
 
-min_version("9.0")
 
-# Jobs use this checkout and this Python, whatever else is installed or active.
-ROOT = Path(workflow.basedir)
-sys.path.insert(0, str(ROOT / "src"))
-os.environ.update(
-    PYTHONPATH=os.pathsep.join([str(ROOT / "src"), str(ROOT)]),
-    PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]),
-)
-
-from bsde_cfft.paper._catalogue import EXPERIMENTS, PRODUCTS, outputs, settings_for, sources
-from bsde_cfft.paper._settings import SettingsError, load, sweep_rows
-
-try:
-    SETTINGS = load(Path("config.yaml") if os.path.exists("config.yaml") else ROOT / "config.yaml", config)
-except SettingsError as error:
-    raise WorkflowError(str(error)) from None
-
-ROWS = {f"n{n}_L{length}_N{size}": (n, length, size) for n, length, size in sweep_rows(SETTINGS)}
+report: "workflow/report/overview.rst"
 
 
 localrules:
@@ -40,116 +18,165 @@ localrules:
 
 
 rule all:
+    """Every figure and table, but for the slow part of the gallery."""
     input:
-        expand("results/{name}.built", name=PRODUCTS),
-        [path for name in PRODUCTS for path in outputs(name)],
+        [path for name, product in PRODUCTS.items() if product.by_default for path in outputs(name)],
 
 
-for experiment in [name for name in EXPERIMENTS if name != "sweep"]:
+rule linear_errors:
+    """Price the call with the linear shift of 2017."""
+    input:
+        recipe("linear_errors"),
+    output:
+        "results/linear_errors.npz",
+    log:
+        "logs/linear_errors.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
 
-    rule:
-        name:
-            experiment
-        input:
-            [os.path.relpath(path) for path in sources(experiment)],
-        output:
-            f"results/{experiment}.npz",
-        log:
-            f"logs/{experiment}.log",
-        conda:
-            "environment.yml"
-        resources:
-            mem_mb=1000,
-            runtime=10,
-        params:
-            what=experiment,
-            settings=json.dumps(settings_for(experiment, SETTINGS)),
-        shell:
-            "python -m bsde_cfft.paper._job compute {params.what} {params.settings:q} {output} 2> {log}"
+
+rule figure1:
+    """Figure 1: the errors of price and delta across the grid, with the linear shift of 2017. They
+    grow large at both edges."""
+    input:
+        "results/linear_errors.npz",
+        recipe("figure1"),
+    output:
+        shown("figures/figure1.png", "figures/figure1.pdf"),
+    log:
+        "logs/figure1.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule exponential_errors:
+    """Price the call with the exponential shift: Algorithm 1."""
+    input:
+        recipe("exponential_errors"),
+    output:
+        "results/exponential_errors.npz",
+    log:
+        "logs/exponential_errors.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule figure2:
+    """Figure 2: the errors of price and delta across the grid, with the exponential shift."""
+    input:
+        "results/exponential_errors.npz",
+        recipe("figure2"),
+    output:
+        shown("figures/figure2.png", "figures/figure2.pdf"),
+    log:
+        "logs/figure2.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule comparison:
+    """Figures 1 and 2 side by side, on the same axes."""
+    input:
+        "results/linear_errors.npz",
+        "results/exponential_errors.npz",
+        recipe("comparison"),
+    output:
+        shown("figures/comparison.png", "figures/comparison.pdf"),
+    log:
+        "logs/comparison.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule delta_surface:
+    """Run Algorithm 1, and keep Z along the way."""
+    input:
+        recipe("delta_surface"),
+    output:
+        "results/delta_surface.npz",
+    log:
+        "logs/delta_surface.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule figure3:
+    """Figure 3: the call's delta over the log-price and time."""
+    input:
+        "results/delta_surface.npz",
+        recipe("figure3"),
+    output:
+        shown("figures/figure3.png", "figures/figure3.pdf"),
+    log:
+        "logs/figure3.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
 
 
 rule sweep_row:
+    """Price the call on one (n, L, N), with both schemes."""
     input:
-        [os.path.relpath(path) for path in sources("sweep")],
+        lambda wildcards: recipe("sweep", ROWS[wildcards.row]),
     output:
         "results/sweep/{row}.npz",
     log:
         "logs/sweep/{row}.log",
     conda:
-        "environment.yml"
+        ENVIRONMENT
     resources:
         mem_mb=lambda wildcards: 500 + ROWS[wildcards.row][2] // 2000,
         runtime=lambda wildcards: 5 + ROWS[wildcards.row][0] * ROWS[wildcards.row][2] // 10**8,
-    params:
-        settings=lambda wildcards: json.dumps(settings_for("sweep", SETTINGS, ROWS[wildcards.row])),
     shell:
-        "python -m bsde_cfft.paper._job compute sweep {params.settings:q} {output} 2> {log}"
+        JOB
 
 
 rule sweep:
+    """Stack the rows."""
     input:
         expand("results/sweep/{row}.npz", row=ROWS),
+        recipe("sweep"),
     output:
         "results/sweep.npz",
     log:
         "logs/sweep.log",
     conda:
-        "environment.yml"
-    params:
-        order=list(ROWS),
+        ENVIRONMENT
     shell:
-        "python -m bsde_cfft.paper._job stack {output} {input} 2> {log}"
+        JOB
 
 
-for product_name, product in PRODUCTS.items():
-
-    rule:
-        name:
-            product_name
-        input:
-            results=[f"results/{experiment}.npz" for experiment in product.experiments],
-            code=[os.path.relpath(path) for path in sources(product_name)],
-        output:
-            [
-                report(
-                    path,
-                    category="Beyond the paper" if "beyond" in path else "Replication",
-                    labels={"result": product_name, "format": Path(path).suffix[1:]},
-                )
-                for path in outputs(product_name)
-            ],
-            # The files are committed and this marker is not, so a fresh clone really rebuilds them.
-            touch(f"results/{product_name}.built"),
-        log:
-            f"logs/{product_name}.log",
-        conda:
-            "environment.yml"
-        resources:
-            mem_mb=1000,
-            runtime=5,
-        params:
-            what=product_name,
-            settings=json.dumps(SETTINGS if product.reads_settings else {}),
-        shell:
-            "python -m bsde_cfft.paper._job publish {params.what} {params.settings:q} {input.results} 2> {log}"
-
-
-rule benchmarks:
-    """Not part of `all`, for timings differ from run to run. It takes every core, to run alone."""
+rule table1:
+    """Table 1: the delta at the spot and its error, for each number of steps n, length L and number
+    of intervals N."""
     input:
-        [os.path.relpath(path) for path in [*sources("bid_ask"), *sorted(ROOT.glob("benchmarks/*.py"))]],
+        "results/sweep.npz",
+        recipe("table1"),
     output:
-        "benchmarks/results/speed.md",
-        "benchmarks/results/fft.md",
-        multiext("benchmarks/results/work_precision", ".png", ".pdf"),
-        touch("results/benchmarks.built"),
+        shown("tables/table1.csv", "tables/table1.md", "tables/table1.tex"),
     log:
-        "logs/benchmarks.log",
+        "logs/table1.log",
     conda:
-        "environment.yml"
-    threads: 1024
-    resources:
-        mem_mb=2000,
-        runtime=20,
+        ENVIRONMENT
     shell:
-        "python -m benchmarks > {log} 2>&1"
+        JOB
+
+
+include: "workflow/evidence.smk"
+include: "workflow/beyond.smk"
+
+
+config.update(report_texts())

@@ -9,6 +9,7 @@ dependencies:
   - scipy>=1.13
   - matplotlib>=3.9
   - pyyaml>=6.0
+  - pygments>=2.15
   - snakemake>=9.0
   - snakemake-executor-plugin-cluster-generic>=1.0
   - ipykernel>=6.29

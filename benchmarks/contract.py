@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import cases
 from benchmarks.measure import publish
 from bsde_cfft import ConvergenceError
-from bsde_cfft.paper._markup import Table
+from bsde_cfft.paper._tables.markup import Table
 
 COUNTS = {cases.two_rate_driver: 100, cases.manufactured: 200}
 

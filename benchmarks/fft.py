@@ -9,7 +9,7 @@ import scipy.fft
 
 from benchmarks import speed
 from benchmarks.measure import best_times, machine, milliseconds, publish
-from bsde_cfft.paper._markup import Table
+from bsde_cfft.paper._tables.markup import Table
 
 
 def one_step(library, values, spectra):

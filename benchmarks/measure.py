@@ -9,7 +9,7 @@ import tracemalloc
 from importlib import metadata
 from pathlib import Path
 
-from bsde_cfft.paper._files import write
+from bsde_cfft.paper._workflow.files import write
 
 RESULTS = Path("benchmarks/results")
 

@@ -10,7 +10,7 @@ from benchmarks.cases import closed_form
 from benchmarks.measure import best_times, machine, milliseconds, peak_memory, publish
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, solve_on_grid
 from bsde_cfft.finance import Call, Market, Put, black_scholes, price
-from bsde_cfft.paper._markup import Table
+from bsde_cfft.paper._tables.markup import Table
 
 CALL_MARKET, PUT_MARKET = Market(100, 0.01, 0.2), Market(100, 0.05, 0.2)
 SPREAD_VALUE = 2.95845363  # from a Crank-Nicolson and a spectral solver, which agree

@@ -9,8 +9,8 @@ from benchmarks import peers, speed
 from benchmarks.measure import RESULTS, best_times
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, LinearShift, solve_on_grid
 from bsde_cfft.finance import Call, black_scholes
-from bsde_cfft.paper._files import write
-from bsde_cfft.paper._style import BLUE, GREEN, GREY, ORANGE, PURPLE, panels, render, styled
+from bsde_cfft.paper._figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, panels, render, styled
+from bsde_cfft.paper._workflow.files import write
 
 STYLES = {
     "linear shift (2017)": (ORANGE, "v-"),

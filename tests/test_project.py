@@ -96,6 +96,7 @@ def test_examples_print_what_they_claim_and_links_resolve(page, capsys):
 @pytest.mark.parametrize("script", sorted(ROOT.glob("notebooks/*.py")), ids=lambda path: path.stem)
 def test_notebooks_are_paired_and_run(script, tmp_path):
     notebook, stored = jupytext.read(script), jupytext.read(script.with_suffix(".ipynb"))
+    assert jupytext.writes(stored, "py:percent") == script.read_text(encoding="utf-8")
     assert [cell.source for cell in stored.cells] == [cell.source for cell in notebook.cells]
     nbclient.execute(notebook, cwd=tmp_path, kernel_name="python3", timeout=300)
     assert any(

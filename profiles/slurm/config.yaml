@@ -1,5 +1,5 @@
 # Needs snakemake-executor-plugin-slurm, and the checkout on a file system that the nodes share.
-# Each rule states its memory and runtime. Add your site's account and partition:
+# Each job has its memory and runtime. Add your site's account and partition:
 #   snakemake --profile profiles/slurm --default-resources slurm_account=NAME slurm_partition=NAME
 executor: slurm
 jobs: 100

@@ -2,12 +2,12 @@
 
 from ._auto.solve import solve
 from ._checks import ConvergenceError
-from ._on_grid import solve_on_grid
+from ._core.on_grid import solve_on_grid
+from ._core.schemes import BalancedShift, Euler, ExponentialShift, LinearShift, RungeKutta4
 from ._paths import Paths
 from ._problem import BSDE, Grid
-from ._shifts import BalancedShift, ExponentialShift, LinearShift
 from ._solution import Snapshot, Solution
-from ._steppers import Euler, RungeKutta4
+from ._version import __version__
 
 __all__ = [
     "BSDE",
@@ -21,6 +21,7 @@ __all__ = [
     "RungeKutta4",
     "Snapshot",
     "Solution",
+    "__version__",
     "solve",
     "solve_on_grid",
 ]

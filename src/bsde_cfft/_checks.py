@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Function = Callable[[Array], Array]
 EPS = float(np.finfo(float).eps)
+OVERFLOW = 1e30  # past this a polynomial driver overflows, and the fault is not the driver's
 
 
 class ConvergenceError(RuntimeError):

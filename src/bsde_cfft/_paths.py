@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ._checks import Array, evaluate, probe
-from ._equation import volatility_at
 from ._problem import BSDE
-
-if TYPE_CHECKING:
-    from ._solution import Profile
+from ._profile import Profile
 
 MAX_PATH_VALUES = 2**26  # paths x times; 2 GiB with X, Y, Z and W
+_NEAR = 0.02  # of the domain: a zero of the volatility this far past its end counts as its end
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Paths:
     """Simulated paths.
 
@@ -34,26 +31,30 @@ class Paths:
     z: Array
     w: Array
 
+    def __repr__(self) -> str:
+        return f"Paths({len(self.x)} paths at {len(self.t)} times from 0 to {self.t[-1]:g})"
 
-def _keep_inside(problem: BSDE, profile: "Profile", x: Array) -> None:
-    """Hold back the paths that a discrete step carries to a zero of the volatility, or past it."""
-    outside = (x < profile.x[0]) | (x > profile.x[-1])
-    if outside.any():
-        edge = np.clip(x[outside], profile.x[0], profile.x[-1])
-        spacing = np.interp(edge, profile.x, np.gradient(profile.x))
-        beyond = x[outside] + 16 * np.sign(x[outside] - edge) * spacing
-        with np.errstate(all="ignore"):
-            left = probe("volatility", problem.volatility, beyond, profile.t, beyond) > 0
-        if left.any():
-            raise ValueError(
-                f"A path left [{profile.x[0]:.6g}, {profile.x[-1]:.6g}], where the BSDE was "
-                f"solved, at t={profile.t:g}; solve again with closer keep_times or a wider cover."
-            )
-        x[outside] = edge
+
+def _keep_inside(problem: BSDE, profile: Profile, x: Array) -> None:
+    """Hold back the paths that a discrete step carries past an edge of the state space."""
+    low, high = profile.domain
+    for end, is_closed, outside in zip(
+        (low, high), profile.closed, (x < low, x > high), strict=True
+    ):
+        if outside.any() and not is_closed:
+            beyond = x[outside] + np.sign(x[outside] - end) * _NEAR * (high - low)
+            with np.errstate(all="ignore"):
+                moves = probe("volatility", problem.volatility, beyond, profile.t, beyond) > 0
+            if moves.any():
+                raise ValueError(
+                    f"A path left [{low:.6g}, {high:.6g}], where the BSDE was solved, at "
+                    f"t={profile.t:g}; solve again with closer keep_times or a wider cover."
+                )
+        x[outside] = end
 
 
 def simulate(
-    problem: BSDE, history: Sequence["Profile"], paths: int, rng: np.random.Generator
+    problem: BSDE, history: Sequence[Profile], paths: int, rng: np.random.Generator
 ) -> Paths:
     t = np.array([profile.t for profile in history])
     if paths * len(t) > MAX_PATH_VALUES:
@@ -68,7 +69,8 @@ def simulate(
             now, dt, here = float(t[i - 1]), t[i] - t[i - 1], x[i - 1].copy()
             dw = np.sqrt(dt) * rng.standard_normal(paths)
             drift = evaluate("drift", problem.drift, here, now, here)
-            x[i] = here + drift * dt + volatility_at(problem, now, here) * dw
+            sigma = evaluate("volatility", problem.volatility, here, now, here)
+            x[i] = here + drift * dt + sigma * dw
             w[i] = w[i - 1] + dw
         _keep_inside(problem, profile, x[i])
         y[i], z[i] = profile.y_at(x[i].copy()), profile.z_at(x[i].copy())

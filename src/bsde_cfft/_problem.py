@@ -1,9 +1,10 @@
 """What the user states: the equation and, if they wish, its grid."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, count, number, numbers
@@ -101,9 +102,3 @@ class Grid:
                 f"intervals={self.intervals} is odd, which leaves no node at x0; "
                 f"pass an even number such as {self.intervals + 1}."
             )
-
-
-def offsets(grid: Grid) -> Array:
-    """The nodes, measured from x0."""
-    half = grid.intervals // 2
-    return np.arange(-half, half + 1) * (grid.length / grid.intervals)

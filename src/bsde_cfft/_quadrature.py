@@ -1,26 +1,40 @@
 """Integrals of piecewise smooth functions: finding the pieces, and their Fourier coefficients."""
 
-from collections.abc import Callable
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import fft
+from scipy.special import eval_legendre
 
-from ._checks import EPS, Array
+from ._checks import EPS, Array, Function
 
-Function = Callable[[Array], Array]
+
+def _gauss_legendre(count: int) -> tuple[Array, Array, Array]:
+    """Roots and weights on [-1, 1], and the Legendre polynomials at the roots.
+
+    LAPACK's last bits depend on the processor, and would show in figures that reach round-off.
+    Newton's method from rounded roots uses plain arithmetic, which is the same everywhere.
+    """
+    roots, polynomial = legendre.leggauss(count)[0].round(4), legendre.Legendre.basis(count)
+    for _ in range(4):
+        roots -= polynomial(roots) / polynomial.deriv()(roots)
+    weights = 2 / ((1 - roots**2) * polynomial.deriv()(roots) ** 2)
+    return roots, 2 * weights / math.fsum(weights), legendre.legvander(roots, count - 1)
+
 
 # Twelve Gauss points on [0, 1] integrate a cell times the highest mode to round-off.
-_ROOTS, _WEIGHTS = legendre.leggauss(12)
+_ROOTS, _WEIGHTS, _LEGENDRE = _gauss_legendre(12)
 POINTS, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
-# Maps Chebyshev moments on a cell to values at its Gauss points that have the same moments.
-_FROM_MOMENTS = np.linalg.inv(chebyshev.chebvander(_ROOTS, 11)) / WEIGHTS
+# Maps Legendre moments on a cell to values at its Gauss points that have the same moments.
+_DEGREES = np.arange(len(POINTS))
+_FROM_MOMENTS = _LEGENDRE * (2 * _DEGREES + 1)
 
 # The smoothness test reaches the panel's ends, or a kink could hide beside one. It stops just
 # short of them, so that a jump on an edge is not counted against the panel.
-_TEST_POINTS = (1 - np.cos(np.linspace(0, np.pi, 9)) * (1 - 1e-10)) / 2
-_TOP_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * _TEST_POINTS - 1, 8))[-2:].T
+TEST_POINTS = (1 - np.cos(np.linspace(0, np.pi, 9)) * (1 - 1e-10)) / 2
+_TOP_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * TEST_POINTS - 1, 8))[-2:].T
 _SPLITS = 8
 
 
@@ -38,7 +52,7 @@ def partition(function: Function, edges: Array, tolerance: float, most: int = 2*
     found, points, span = [], [], edges[-1] - edges[0]
     left, width = edges[:-1], edges[1:] - edges[:-1]
     for _ in range(16):
-        values = function((left[:, None] + width[:, None] * _TEST_POINTS).ravel())
+        values = function((left[:, None] + width[:, None] * TEST_POINTS).ravel())
         values = values.reshape(len(left), -1)
         misfit = np.abs(values @ _TOP_COEFFICIENTS)
         misfit = misfit[:, 0] + misfit[:, 1]
@@ -85,10 +99,10 @@ def fourier_integrals(function: Function, cells: int, breaks: Array, period: int
     if len(breaks):
         cell = np.floor(starts)
         weighted = values[regular.size :].reshape(inside.shape) * widths * WEIGHTS
-        angles = np.arccos(np.minimum(2 * (inside - cell[:, None]) - 1, 1.0))
-        moments = weighted[:, None, :] @ np.cos(angles[..., None] * np.arange(len(POINTS)))
-        moments = np.add.reduceat(moments[:, 0], np.searchsorted(cell, broken))
-        samples[:, broken.astype(int)] = (moments @ _FROM_MOMENTS).T
+        polynomials = eval_legendre(_DEGREES, (2 * (inside - cell[:, None]) - 1)[..., None])
+        moments = np.einsum("pi,pik->pk", weighted, polynomials)
+        moments = np.add.reduceat(moments, np.searchsorted(cell, broken))
+        samples[:, broken.astype(int)] = np.einsum("ik,ck->ic", _FROM_MOMENTS, moments)
 
     # The points are symmetric about the cell's centre, so half of their phases give the rest.
     angles = np.arange(period // 2 + 1) * (-2j * np.pi / period)

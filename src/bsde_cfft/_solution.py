@@ -1,43 +1,22 @@
 """What the solvers return."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from __future__ import annotations
+
+import pickle
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, count, instance, numbers
-from ._interpolation import LocalPolynomial
 from ._paths import Paths, simulate
 from ._problem import BSDE
-from ._quadrature import Function
+from ._profile import Profile
 
-
-@dataclass(frozen=True, eq=False)
-class Profile:
-    """Y and Z at one time on a whole grid, edges included."""
-
-    t: float
-    x: Array
-    y: Array
-    z: Array
-    smooth: bool
-    exact: tuple[Function, Function] | None = None
-    corners: tuple[float, ...] = ()
-
-    @cached_property
-    def y_at(self) -> Function:
-        if self.exact:
-            return self.exact[0]
-        return LocalPolynomial(self.x, self.y, 9 if self.smooth else 3, self.corners)
-
-    @cached_property
-    def z_at(self) -> Function:
-        if self.exact:
-            return self.exact[1]
-        # Z has a kink where Y meets an obstacle, and a higher degree would overshoot there.
-        return LocalPolynomial(self.x, self.z, 9 if self.smooth else 1)
+MAX_KEPT_TIMES = 500_000
+MAX_KEPT_VALUES = 2**26  # times x nodes; 1.5 GiB with x, Y and Z
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +32,6 @@ class Snapshot:
     """
 
     _profile: Profile
-    _trusted: slice
     error: float | None
 
     @property
@@ -62,37 +40,26 @@ class Snapshot:
 
     @property
     def x(self) -> Array:
-        return self._profile.x[self._trusted]
+        return self._profile.x
 
     @property
     def y(self) -> Array:
-        return self._profile.y[self._trusted]
+        return self._profile.y
 
     @property
     def z(self) -> Array:
-        return self._profile.z[self._trusted]
+        return self._profile.z
 
     def y_at(self, x: ArrayLike) -> Any:
-        """Y at a point or an array of points between the first and the last node."""
-        return self._between(self._profile.y_at, x)
+        """Y at a point or an array of points within the span of the nodes."""
+        return self._profile.read(self._profile.y_at, numbers("x", x))
 
     def z_at(self, x: ArrayLike) -> Any:
-        """Z at a point or an array of points between the first and the last node."""
-        return self._between(self._profile.z_at, x)
-
-    def _between(self, function: Function, x: ArrayLike) -> Any:
-        points, first, last = numbers("x", x), self.x[0], self.x[-1]
-        slack = 1e-12 * (last - first)
-        outside = (points < first - slack) | (points > last + slack)
-        if outside.any():
-            raise ValueError(
-                f"x={points[outside].flat[0]:.6g} is outside [{first:.6g}, {last:.6g}], where this "
-                "solution holds; pass cover=(low, high) to solve(), or use a longer Grid."
-            )
-        return function(points.ravel()).reshape(points.shape)[()]
+        """Z at a point or an array of points within the span of the nodes."""
+        return self._profile.read(self._profile.z_at, numbers("x", x))
 
     def __repr__(self) -> str:
-        return f"Snapshot(t={self.t:g}, {len(self.x)} nodes on [{self.x[0]:g}, {self.x[-1]:g}])"
+        return f"Snapshot({self._profile})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,28 +83,23 @@ class Solution(Snapshot):
         holds if this is at least 1; many accurate solves fall short of it.
     """
 
-    _problem: BSDE
+    _problem: BSDE | None  # None once pickled, if its functions could not be
+    y0: float
+    z0: Any
     history: tuple[Snapshot, ...]
     steps: int
     intervals: int
     work: int | None
     stability_ratio: float | None
 
-    @cached_property
-    def _origin(self) -> int:
-        return int(np.argmin(np.abs(self.x - self._problem.x0)))
-
-    @property
-    def y0(self) -> float:
-        return float(self.y[self._origin])
-
-    @property
-    def z0(self) -> float:
-        return float(self.z[self._origin])
-
     def simulate(self, paths: int, rng: np.random.Generator) -> Paths:
         """Simulate X by Euler-Maruyama on the kept times, and read Y and Z along each path."""
         instance("rng", rng, np.random.Generator, "numpy.random.default_rng(seed)")
+        if self._problem is None:
+            raise ValueError(
+                "This solution was pickled without its problem, whose functions do not pickle; "
+                "simulate before pickling, or define the functions at the top of a module."
+            )
         if len(self.history) < 2 or self.history[0].t != 0:
             raise ValueError(
                 f"keep_times held {len(self.history)} times, and paths need at least two that "
@@ -146,11 +108,33 @@ class Solution(Snapshot):
         profiles = [snapshot._profile for snapshot in self.history]
         return simulate(self._problem, profiles, count("paths", paths), rng)
 
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self._problem)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"_problem": None}
+        return vars(self)
+
+    def __copy__(self) -> Solution:
+        return replace(self)  # a copy need not lose what a pickle does
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Solution:
+        return replace(self, _profile=deepcopy(self._profile), history=deepcopy(self.history))
+
     def __repr__(self) -> str:
         error = "" if self.error is None else f", error={self.error:.1e}"
+        z0 = ", ".join(f"{z:.12g}" for z in np.ravel(self.z0))
         return (
-            f"Solution(y0={self.y0:.12g}, z0={self.z0:.12g}{error}, "
+            f"Solution(y0={self.y0:.12g}, z0={f'[{z0}]' if np.ndim(self.z0) else z0}{error}, "
             f"steps={self.steps}, intervals={self.intervals})"
+        )
+
+
+def check_history_size(times: int, nodes: int) -> None:
+    if times * nodes > MAX_KEPT_VALUES:
+        raise ValueError(
+            f"keep_times asks for {times} times on {nodes} nodes, past the size limit of "
+            f"{MAX_KEPT_VALUES} values; keep fewer times or use fewer nodes."
         )
 
 
@@ -159,6 +143,11 @@ def kept_times(keep_times: ArrayLike, maturity: float) -> Array:
     times = numbers("keep_times", keep_times).ravel()
     if not times.size:
         return times
+    if times.size > MAX_KEPT_TIMES:
+        raise ValueError(
+            f"keep_times holds {times.size} times, past the size limit of {MAX_KEPT_TIMES}; "
+            "keep fewer."
+        )
     times[np.abs(times - maturity) < 1e-12 * maturity] = maturity
     outside = (times < 0) | (times > maturity)
     if outside.any():

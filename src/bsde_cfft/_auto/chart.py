@@ -11,8 +11,8 @@ import numpy as np
 import scipy  # loads its subpackages on first use, which a constant volatility never makes
 
 from .._checks import Array, probe
-from .._equation import volatility_at
 from .._problem import BSDE
+from .equation import volatility_at
 
 _DEGREE = 7
 _OFFSETS = np.sinh(np.arange(0, 140, 0.05))  # 5% apart, out to 1e60

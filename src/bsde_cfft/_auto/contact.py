@@ -10,9 +10,9 @@ docs/method.md has the derivation.
 import numpy as np
 from scipy.special import ndtr
 
-from .._basis import Generator
 from .._checks import Array
-from .._equation import Equation
+from .basis import Generator
+from .equation import Equation
 
 _XI = np.linspace(-3, 7, 4001)
 _DENSITY = np.exp(-(_XI**2) / 2) / np.sqrt(2 * np.pi)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from .._checks import Array, evaluate
-from .._equation import Frame, Motion
 from .._problem import BSDE, has_constant_coefficients, is_pure_convolution
 from .chart import make_chart
+from .equation import Frame, Motion
 from .reach import LEVELS, MEDIAN, SIDE, follow_median, respond, trace, wall_error
 from .weight import Weight, fit_weight, log_size, significant_levels
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from .._basis import Basis, Generator, derivatives, low_pass
-from .._checks import Array
-from .._quadrature import Function, fourier_integrals
+from .._checks import Array, Function
+from .._quadrature import fourier_integrals
+from .basis import Basis, Generator, derivatives, low_pass
 
 
 class MirrorBasis(Basis):

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from .._checks import Array, evaluate
-from .._equation import volatility_at
 from .._problem import BSDE
 from .._quadrature import partition
-from .._solution import Profile
+from .equation import volatility_at
 from .features import uneven_edges
 from .layout import Layout
+from .profile import Profile
 
 
 def find_pins(problem: BSDE, layout: Layout) -> list[float]:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from .._checks import Array, probe
-from .._equation import Equation
 from .._problem import BSDE, has_constant_coefficients, is_pure_convolution
 from .._quadrature import Partition, partition
 from . import features, timeline
 from .contact import stopping_gain
+from .equation import Equation
 from .layout import Layout
 from .mirror import MirrorBasis
 from .pins import find_pins

@@ -8,9 +8,9 @@ import scipy  # loads scipy.integrate on first use, which constant coefficients 
 from numpy.polynomial import Chebyshev
 
 from .._checks import Array, ConvergenceError, evaluate, probe, volatility_error
-from .._equation import Motion
 from .._problem import BSDE, has_constant_coefficients
 from .chart import Chart, probe_times
+from .equation import Motion
 
 # Quantiles of the process, as standard normal scores. Beyond them a probability underflows.
 LEVELS = np.linspace(-37, 37, 149)

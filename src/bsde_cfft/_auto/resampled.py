@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from .._checks import Array
-from .._equation import Equation
-from .._steppers import INSET
 from .contact import Contact
+from .equation import Equation
 from .layout import MARGIN
 from .mirror import MirrorBasis
 from .plan import Plan
+from .steppers import INSET
 from .weight import Weight
 
 DENSITY = 4  # reported points to a cell, so that interpolating between them loses nothing

@@ -6,10 +6,11 @@ import math
 import numpy as np
 
 from .._checks import Array, ConvergenceError, NotFiniteError
-from .._march import BlowUpError
 from .._problem import is_pure_convolution
+from .._profile import Profile
 from .._solution import Snapshot, Solution
 from .estimate import Bins, Trend
+from .march import BlowUpError
 from .plan import Level, Plan
 from .trial import Trial, Trials, UnaffordableError
 
@@ -192,11 +193,14 @@ class Search:
         assert self.best is not None
         trial, estimate = self.best
         views = self.bins.trusted(trial, estimate, self.tolerance)
-        history = tuple(
-            Snapshot(profile, *view)
-            for profile, view in zip(trial.profiles, views, strict=True)
-            if profile.t in self.plan.keep
+        snapshots = [
+            Snapshot(Profile(p.t, p.x[i], p.y[i], p.z[i], p.y_at, p.z_at, (p.x[0], p.x[-1])), error)
+            for p, (i, error) in zip(trial.profiles, views, strict=True)
+        ]
+        history = tuple(each for each in snapshots if each.t in self.plan.keep)
+        now, problem = snapshots[0], self.plan.problem
+        i = int(np.argmin(np.abs(now.x - problem.x0)))
+        y0, z0, work = float(now.y[i]), float(now.z[i]), self.trials.work
+        return Solution(
+            now._profile, now.error, problem, y0, z0, history, trial.steps, trial.cells, work, None
         )
-        (nodes, error), now, work = views[0], trial.profiles[0], self.trials.work
-        problem = self.plan.problem
-        return Solution(now, nodes, error, problem, history, trial.steps, trial.cells, work, None)

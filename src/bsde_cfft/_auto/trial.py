@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import EPS
-from .._march import BlowUpError, check_history_size, march
 from .._problem import MAX_INTERVALS, is_pure_convolution
-from .._solution import Profile
-from .._steppers import RungeKutta4
+from .march import BlowUpError, check_history_size, march
 from .mirror import MirrorBasis
 from .pins import mend
 from .plan import Level, Plan
+from .profile import Profile
 from .resampled import DENSITY, Resampled
+from .steppers import RungeKutta4
 
 _CALL_OVERHEAD = 1000  # a transform's fixed cost, in nodes
 

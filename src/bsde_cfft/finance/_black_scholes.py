@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._checks import instance
-from ._market import Market, Quote, lifetime
+from ._market import Market, Quote, lifetime, quote
 from ._payoffs import Payoff, chain_shape, pays, slope
 
 
@@ -20,7 +20,7 @@ def black_scholes(payoff: Payoff, market: Market, maturity: float) -> Quote:
     spot = np.broadcast_to(market.spot, chain_shape(payoff, market.spot))
     zero = np.zeros(spot.shape)
     if maturity == 0:
-        return Quote(pays(payoff, spot)[()], slope(payoff, spot)[()], zero[()], zero.copy()[()])
+        return quote([pays(payoff, spot), slope(payoff, spot), zero, zero])
 
     spread = market.volatility * maturity**0.5
     cash, stock = np.exp(-market.rate * maturity), np.exp(-market.dividend * maturity)
@@ -36,4 +36,4 @@ def black_scholes(payoff: Payoff, market: Market, maturity: float) -> Quote:
             value = spot * delta - side * strike * cash * ndtr(side * d2)
             greeks = value, delta, strike * density / spot
         total += weight * np.array(greeks)
-    return Quote(total[0], total[1], total[2], zero[()])
+    return quote([*total, zero])

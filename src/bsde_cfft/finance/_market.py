@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._checks import number, numbers
 
 
@@ -56,6 +58,12 @@ class Quote:
     delta: Any
     gamma: Any
     error: Any
+
+
+def quote(rows: Any) -> Quote:
+    """From value, delta, gamma and error: plain floats unless they are arrays."""
+    rows = np.asarray(rows, dtype=float)
+    return Quote(*(rows if rows.ndim > 1 else rows.tolist()))
 
 
 def prices(name: str, value: Any) -> Any:

@@ -107,7 +107,11 @@ class Payoff:
             )
             for leg in self._legs
         ] + [(custom.weight, f"Payoff({custom.function!r})") for custom in self._customs]
-        return " + ".join(name if weight == 1 else f"{weight:g} * {name}" for weight, name in terms)
+        text = "".join(
+            f" {'-' if weight < 0 else '+'} {f'{abs(weight):g} * ' * (abs(weight) != 1)}{name}"
+            for weight, name in terms
+        )
+        return "-" * (text[1] == "-") + text[3:]
 
 
 class _Standard(Payoff):

@@ -13,9 +13,9 @@ from .. import ConvergenceError
 def main(arguments: Sequence[str] | None = None) -> None:
     if missing := [name for name in ("matplotlib", "yaml") if find_spec(name) is None]:
         sys.exit(f"{missing[0]} is not installed; install bsde-cfft with its 'paper' extra.")
-    from ._catalogue import PRODUCTS, compute, publish, settings_for, stack
-    from ._model import Arrays
-    from ._settings import SettingsError, load, sweep_rows
+    from ._workflow.catalogue import PRODUCTS, compute, publish, settings_for, stack
+    from ._workflow.files import Arrays
+    from ._workflow.settings import SettingsError, load, sweep_rows
 
     parser = argparse.ArgumentParser(
         prog="python -m bsde_cfft.paper",
@@ -44,8 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return compute(name, settings_for(name, settings))
 
     try:
-        settings = load(options.config)
-        for name in options.names or PRODUCTS:
+        settings = load([options.config] if options.config else [])
+        for name in options.names or [name for name, each in PRODUCTS.items() if each.by_default]:
             results = [result(experiment) for experiment in PRODUCTS[name].experiments]
             print(*publish(name, results, settings, options.output), flush=True)
     except (SettingsError, ConvergenceError) as error:

@@ -1,0 +1,78 @@
+"""Algorithm 1 of the paper: the backward loop, then the exponential shift that it applies.
+
+x is measured from the centre of the grid, so that a large x0 cannot overflow an exponential.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import fft
+
+from .._checks import Array
+from .._problem import Grid
+from .basis import Basis, EndSlopes, Generator, Shift, derivatives
+from .equation import Equation, State
+
+
+def algorithm1(
+    equation: Equation, basis: Basis, times: Iterable[float], dt: float
+) -> Iterator[State]:
+    """Step back from maturity through `times`, and yield Y and its slope Z / sigma at each."""
+    y = equation.terminal(basis.x)
+    for step, t in enumerate(times):
+        generator = equation.generator(t)
+        shift = basis.fit(y)  # A and B
+        periodic = basis.damp(y, basis.x, shift)  # (3.1)
+        spectrum = fft.rfft(periodic[:-1])  # (3.9)
+        if step == 0 and equation.kinks.size:  # not in the paper, which samples the kink
+            spectrum = basis.integrate(equation.terminal, equation.kinks, shift)
+        spectrum, shift = basis.multiply(spectrum, shift, generator, dt)  # (3.4), (3.6)
+        rows = basis.undo(spectrum, shift, equation.order)  # (3.5), (3.8): E[Y] and its slope
+        y = equation.add_driver(t, dt, rows, generator)  # (2.1)
+        y = equation.floor(t, y)  # the optional constraint
+        yield State(t, y, rows[1])
+
+
+class ExponentialBasis(Basis):
+    """Makes u periodic as exp(alpha x) (u - A exp(x) - B)."""
+
+    def __init__(self, grid: Grid, alpha: float, slopes: EndSlopes) -> None:
+        super().__init__(grid)
+        self.alpha, self.slopes = alpha, slopes
+        self.growth = np.exp(self.x)
+        self.damping, self.undamping = np.exp(alpha * self.x), np.exp(-alpha * self.x)
+        self.ends: list[float] = [*self.damping[[0, -1]].tolist(), *self.growth[[0, -1]].tolist()]
+        # Every term is exp(w x): the damped Fourier modes, then the shift's exp(x) and 1.
+        self.w = np.concatenate([self.iv - alpha, [1, 0]])
+        self._step: tuple[Generator, float] | None = None
+
+    def fit(self, u: Array) -> Shift:
+        # Erratum: Algorithm 1 matches nodes 0 and N - 1; the period ends at N, as in Section 3.1.
+        (dl, dr, el, er), ul, ur = self.ends, u.item(0), u.item(-1)
+        sl, sr = self.slopes(u, self.dx)
+        a = (dr * sr - dl * sl) / (dr * er - dl * el)
+        return a, (dr * (ur - a * er) - dl * (ul - a * el)) / (dr - dl)
+
+    def damp(self, u: Array, x: Array, shift: Shift) -> Array:
+        (a, b), on_nodes = shift, x is self.x
+        periodic = -a * (self.growth if on_nodes else np.exp(x))
+        periodic += u
+        periodic -= b
+        periodic *= self.damping if on_nodes else np.exp(self.alpha * x)
+        return periodic
+
+    def multiply(
+        self, spectrum: Array, shift: Shift, generator: Generator, dt: float
+    ) -> tuple[Array, Shift]:
+        if (generator, dt) != self._step:
+            self._step, self._psi = (generator, dt), np.exp(dt * generator.at(self.w))  # (3.2)
+        return spectrum * self._psi[:-2], (shift[0] * self._psi.item(-2).real, shift[1])
+
+    def undo(self, spectrum: Array, shift: Shift, order: int) -> Array:
+        rows = self.undamp(derivatives(spectrum, self.w[:-2], order), self.undamping)
+        recovery = shift[0] * self.growth
+        for row in rows[1:]:
+            row += recovery
+        recovery += shift[1]
+        np.add(rows[0], recovery, out=rows[0])
+        return rows

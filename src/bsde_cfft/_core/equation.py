@@ -1,0 +1,74 @@
+"""A BSDE at the nodes of a grid, split into a convolution and a remainder.
+
+With Y = u(t, X), u solves u_t + sigma^2 u_xx / 2 + eta u_x - r u + f = 0. The convolution takes
+constant coefficients. The driver, and whatever the coefficients differ from them by, remain.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import OVERFLOW, Array, all_finite, evaluate, probe
+from .._problem import BSDE, has_constant_coefficients
+from .basis import Generator
+
+
+class State(NamedTuple):
+    t: float
+    y: Array
+    slope: Array
+
+
+class Equation:
+    def __init__(self, problem: BSDE, offsets: Array) -> None:
+        self.problem, self.x = problem, problem.x0 + offsets
+        self.kinks = np.asarray(problem.kinks) - problem.x0
+        self.order = 2 if callable(problem.volatility) else 1  # of the derivatives that it needs
+        self.is_constant = has_constant_coefficients(problem)
+        self._time: float | None = None
+
+    def terminal(self, offsets: Array) -> Array:
+        x = self.problem.x0 + offsets
+        return evaluate("terminal", self.problem.terminal, x, x)
+
+    def coefficients(self, t: float) -> tuple[Any, Any]:
+        """The drift and the volatility, each a number or an array."""
+        if t != self._time:
+            self._time, self._drift = t, self._at("drift", t)
+            self._volatility = self._at("volatility", t)
+        return self._drift, self._volatility
+
+    def generator(self, t: float) -> Generator:
+        drift, sigma = self.coefficients(t)
+        if self.is_constant:
+            return Generator(sigma * sigma / 2, drift)
+        # The largest diffusion, so that what is left over is stable when explicit.
+        return Generator(float(np.max(sigma * sigma / 2)), float(np.mean(drift)))
+
+    def remainder(self, t: float, rows: Array, generator: Generator) -> Any:
+        """What `generator` and the discount leave out of -u_t, from rows of u, u_x and u_xx."""
+        (drift, sigma), driver, x = self.coefficients(t), self.problem.driver, self.x
+        rest: Any = 0.0
+        if driver is not None:
+            y, z = rows[0], sigma * rows[1]
+            rest = probe("driver", driver, x, t, x, y, z)
+            if not all_finite(rest) and np.abs(rows[:2]).max() < OVERFLOW:
+                evaluate("driver", driver, x, t, x, y, z)
+        if callable(self.problem.drift):
+            rest = rest + (drift - generator.drift) * rows[1]
+        if callable(self.problem.volatility):
+            rest = rest + (sigma * sigma / 2 - generator.diffusion) * rows[2]
+        return rest
+
+    def add_driver(self, t: float, dt: float, rows: Array, generator: Generator) -> Array:
+        """E[Y] + dt f. The discount multiplies E[Y] but not Z, as in the paper's Table 1."""
+        if self.problem.discount:
+            rows[0] *= np.exp(-self.problem.discount * dt)
+        return rows[0] + dt * self.remainder(t, rows, generator)
+
+    def floor(self, t: float, y: Array) -> Array:
+        return y if self.problem.obstacle is None else np.maximum(y, self._at("obstacle", t))
+
+    def _at(self, name: str, t: float) -> Any:
+        value = getattr(self.problem, name)
+        return evaluate(name, value, self.x, t, self.x) if callable(value) else value

@@ -1,0 +1,148 @@
+"""Solve on a discretisation that the user sets, as the paper does."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, ConvergenceError, count, instance
+from .._interpolation import LocalPolynomial
+from .._problem import BSDE, Grid
+from .._profile import Profile, exact_profile
+from .._progress import Progress, retain_heap
+from .._solution import Snapshot, Solution, check_history_size, kept_times
+from .equation import Equation, State
+from .schemes import BalancedShift, BoundaryScheme, LinearShift, RungeKutta4, Stepper
+
+MAX_STEPS = 2**26
+_MAX_GROWTH = 1e20  # of the norm of Y, past which it has blown up
+_BALANCED, _RUNGE_KUTTA = BalancedShift(), RungeKutta4()
+
+
+def solve_on_grid(
+    problem: BSDE,
+    grid: Grid,
+    steps: int,
+    *,
+    boundary: BoundaryScheme = _BALANCED,
+    stepper: Stepper = _RUNGE_KUTTA,
+    keep_times: ArrayLike = (),
+) -> Solution:
+    """Solve `problem` with `steps` equal time steps on `grid`, which is centred on x0.
+
+    No error is estimated and every node is returned, however wrong. Use `solve` for an answer
+    of known accuracy.
+
+    Parameters
+    ----------
+    problem : BSDE
+        Only `BalancedShift` takes a drift or volatility that is a function.
+    grid : Grid
+    steps : int
+        At most 2**26.
+    boundary : BalancedShift, ExponentialShift or LinearShift
+    stepper : RungeKutta4 or Euler
+    keep_times : array_like
+        Multiples of maturity / steps to keep in `Solution.history`. Memory is otherwise O(N).
+
+    Raises
+    ------
+    ConvergenceError
+        If the solution blows up.
+    """
+    steps = count("steps", steps)
+    _check(problem, grid, steps, boundary, stepper)
+    maturity = problem.maturity
+    keep = _step_times(kept_times(keep_times, maturity), maturity, steps)
+    check_history_size(len(keep), grid.intervals + 1)
+
+    basis = boundary._bind(grid)
+    equation = Equation(problem, basis.x)
+    retain_heap(basis.iv.nbytes)
+    progress, profiles = Progress(maturity), []
+    with np.errstate(all="ignore"):  # non-finite values are reported as errors instead
+        terminal = equation.terminal(basis.x)
+        limit = _MAX_GROWTH**2 * max(1.0, float(terminal @ terminal))
+        if maturity in keep:
+            profiles.append(exact_profile(problem, equation.x))
+        times = (maturity * (i / steps) for i in reversed(range(steps)))
+        states = stepper._march(equation, basis, times, maturity / steps)
+        for step, state in enumerate(states, start=1):
+            if not state.y @ state.y <= limit:
+                raise _blow_up(equation, boundary, terminal, step, state.t)
+            if state.t == 0 or state.t in keep:
+                profiles.append(_profile(equation, state))
+            progress.report(state.t)
+
+    history = tuple(Snapshot(each, None) for each in reversed(profiles) if each.t in keep)
+    now, middle = profiles[-1], grid.intervals // 2
+    sigma = float(np.abs(equation.coefficients(0.0)[1]).min())
+    stability = grid.intervals * sigma / (grid.length * math.sqrt(2 * steps / maturity))
+    y0, z0 = float(now.y[middle]), float(now.z[middle])
+    return Solution(now, None, problem, y0, z0, history, steps, grid.intervals, None, stability)
+
+
+def check_steps(steps: int) -> None:
+    if steps > MAX_STEPS:
+        raise ValueError(f"steps={steps} is past the size limit; pass at most {MAX_STEPS}.")
+
+
+def _check(
+    problem: BSDE, grid: Grid, steps: int, boundary: BoundaryScheme, stepper: Stepper
+) -> None:
+    instance("problem", problem, BSDE, "a BSDE")
+    instance("grid", grid, Grid, "Grid(length, intervals)")
+    instance("boundary", boundary, BoundaryScheme, "a scheme such as BalancedShift()")
+    instance("stepper", stepper, Stepper, "Euler() or RungeKutta4()")
+    check_steps(steps)
+    for name in ("drift", "volatility"):
+        if callable(getattr(problem, name)) and not isinstance(boundary, BalancedShift):
+            raise ValueError(
+                f"{name} is a function, and boundary={boundary} needs constant coefficients; "
+                "pass a number or BalancedShift(), or call solve()."
+            )
+    if np.spacing(abs(problem.x0)) > 1e-4 * grid.length / grid.intervals:
+        raise ValueError(
+            f"x0={problem.x0:g} is too large for floats to tell apart the nodes of a grid of "
+            f"length={grid.length:g}; measure x from a nearer origin."
+        )
+
+
+def _profile(equation: Equation, state: State) -> Profile:
+    x, z = equation.x, equation.coefficients(state.t)[1] * state.slope
+    # Z has a kink where Y meets an obstacle, and a high degree would overshoot there.
+    in_y, in_z = (9, 9) if equation.problem.obstacle is None else (3, 1)
+    y_at, z_at = LocalPolynomial(x, state.y, in_y), LocalPolynomial(x, z, in_z)
+    return Profile(state.t, x, state.y, z, y_at, z_at, (x[0], x[-1]))
+
+
+def _blow_up(
+    equation: Equation, boundary: BoundaryScheme, terminal: Array, step: int, t: float
+) -> ConvergenceError:
+    # Successive differences of A exp(x) + B grow by exp(dx), and those of little else do.
+    growth = math.exp(equation.x[1] - equation.x[0])
+    first, second = np.diff([terminal[:3], terminal[-3:]]).T
+    fits = np.allclose(second, growth * first, rtol=1e-3 * (growth - 1), atol=1e-300)
+    linear = "boundary=LinearShift() and stepper=Euler(), or " * equation.is_constant
+    remedy = (
+        "Take more steps, or a milder damping or a shorter grid, or call solve(), which tells "
+        "whether the BSDE itself blows up."
+        if fits or isinstance(boundary, LinearShift)
+        else f"boundary={boundary} suits a Y of the form A exp(x) + B near the ends of the grid, "
+        f"and terminal is not of that form. Use {linear}solve()."
+    )
+    return ConvergenceError(f"The solution blew up at step {step} (t={t:.6g}). {remedy}")
+
+
+def _step_times(times: Array, maturity: float, steps: int) -> set[float]:
+    """`times` exactly as the mesh computes them."""
+    position = times / maturity * steps
+    between = np.abs(position - np.round(position)) > 1e-6
+    if between.any():
+        raise ValueError(
+            f"keep_times holds {times[between][0]:g}, which falls between two steps; "
+            f"pass multiples of maturity / steps = {maturity / steps:g}."
+        )
+    return set((maturity * (np.round(position) / steps)).tolist())

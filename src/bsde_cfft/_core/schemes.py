@@ -1,0 +1,114 @@
+"""The boundary schemes and the steppers that a user chooses from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from .._checks import number
+from .._problem import Grid
+from .algorithm1 import ExponentialBasis, algorithm1
+from .basis import Basis, EndSlopes, exponential_slopes, three_point_slopes
+from .equation import Equation, State
+from .linear_shift import LinearBasis
+from .runge_kutta import runge_kutta
+
+_MAX_EXPONENT = 700  # exp overflows just past it
+
+
+class BoundaryScheme(ABC):
+    @abstractmethod
+    def _bind(self, grid: Grid) -> Basis: ...
+
+
+@dataclass(frozen=True)
+class LinearShift(BoundaryScheme):
+    """Linear shift with adaptive damping, after Hyndman & Oyono Ngou (2017).
+
+    Transforms exp(-a x) (u + beta x + kappa), with all three parameters chosen anew at each
+    step. The formulas are a reconstruction: see docs/replication.md. Works with `Euler` only.
+    """
+
+    def _bind(self, grid: Grid) -> Basis:
+        return LinearBasis(grid)
+
+
+@dataclass(frozen=True)
+class ExponentialShift(BoundaryScheme):
+    """Exponential shift with fixed damping: Algorithm 1 of Gao & Hyndman (2025).
+
+    Transforms exp(damping x) (u - A exp(x) - B), with A and B chosen at each step.
+    """
+
+    damping: float = -3.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "damping", number("damping", self.damping))
+        if min(abs(self.damping), abs(self.damping + 1)) < 1e-8:
+            raise ValueError(
+                f"damping={self.damping:g} makes the shift singular, as 0 and -1 do; "
+                "pass another value, such as -3 or -0.5."
+            )
+
+    def _bind(self, grid: Grid) -> Basis:
+        return exponential_basis(grid, self.damping, three_point_slopes)
+
+
+@dataclass(frozen=True)
+class BalancedShift(BoundaryScheme):
+    """The exponential shift with damping -1/2 and end slopes that are exact on 1 and exp(x).
+
+    It has no boundary error if u is a combination of those two near each end, as an option's
+    value is in the log-price. docs/method.md derives this.
+    """
+
+    def _bind(self, grid: Grid) -> Basis:
+        return exponential_basis(grid, -0.5, exponential_slopes)
+
+
+def exponential_basis(grid: Grid, damping: float, slopes: EndSlopes) -> ExponentialBasis:
+    if (abs(damping) + 1) * grid.length > _MAX_EXPONENT:
+        raise ValueError(
+            f"damping={damping:g} overflows on a grid of length={grid.length:g}; keep "
+            f"(|damping| + 1) * length below {_MAX_EXPONENT}, or call solve(), which needs no "
+            "shift."
+        )
+    return ExponentialBasis(grid, damping, slopes)
+
+
+class Stepper(ABC):
+    @abstractmethod
+    def _march(
+        self, equation: Equation, basis: Basis, times: Iterable[float], dt: float
+    ) -> Iterator[State]: ...
+
+
+@dataclass(frozen=True)
+class Euler(Stepper):
+    """The paper's explicit Euler step, Y = E[Y] + dt f(t, x, E[Y], Z). First order.
+
+    The problem's `discount` multiplies E[Y] but not that step's Z, as in the paper's Table 1.
+    """
+
+    def _march(
+        self, equation: Equation, basis: Basis, times: Iterable[float], dt: float
+    ) -> Iterator[State]:
+        return algorithm1(equation, basis, times, dt)
+
+
+@dataclass(frozen=True)
+class RungeKutta4(Stepper):
+    """Exponential Runge-Kutta (ETDRK4 of Cox & Matthews, 2002). Fourth order in Y and Z.
+
+    An obstacle is applied after each step, which is first order.
+    """
+
+    def _march(
+        self, equation: Equation, basis: Basis, times: Iterable[float], dt: float
+    ) -> Iterator[State]:
+        if not isinstance(basis, ExponentialBasis):
+            raise ValueError(
+                "boundary=LinearShift() changes its damping at every step, so it has no fixed "
+                "modes for a multi-stage stepper to combine; pass stepper=Euler(), or another "
+                "boundary."
+            )
+        return runge_kutta(equation, basis, times, dt)

@@ -1,0 +1,1 @@
+"""Solves. Each function turns settings into arrays."""

@@ -1,0 +1,85 @@
+"""The paper's text taken literally, beside the reading that matches its numbers."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ... import BSDE, ConvergenceError, ExponentialShift, Grid, Solution, solve
+from ..._checks import Array
+from ..._core.algorithm1 import ExponentialBasis
+from ..._core.basis import Basis, three_point_slopes
+from .._workflow.files import Arrays
+from .._workflow.settings import Settings, sweep_rows
+from .model import call, deltas, errors, euler, exact, figure_row, risk_neutral_call
+
+DIVIDEND = 0.03  # the paper has none, so the last point brings its own
+
+
+class _OneCellShort(ExponentialBasis):
+    def fit(self, u: Array) -> tuple[float, ...]:
+        self.ends = [*self.damping[[0, -2]].tolist(), *self.growth[[0, -2]].tolist()]
+        return super().fit(u[:-1])
+
+
+@dataclass(frozen=True)
+class _AsPrinted(ExponentialShift):
+    """Algorithm 1 to the letter: the ends are matched at nodes 0 and N - 1."""
+
+    def _bind(self, grid: Grid) -> Basis:
+        return _OneCellShort(grid, self.damping, three_point_slopes)
+
+
+def literal(settings: Settings) -> Arrays:
+    """Each entry holds the literal reading's result, then the matching one's."""
+    damping, market = settings["damping"], settings["market"]
+    boundary, row, coarse = ExponentialShift(damping), figure_row(settings), sweep_rows(settings)[0]
+    figure, table = call(settings, floor=True), risk_neutral_call(settings, floor=True)
+
+    @cache
+    def solved(problem: BSDE, on: tuple[int, float, int], scheme: ExponentialShift) -> Solution:
+        return euler(problem, on, scheme)
+
+    def right_edge(problem: BSDE, scheme: ExponentialShift) -> list[float]:
+        node = -2 if isinstance(scheme, _AsPrinted) else -1
+        try:
+            error = errors(settings, solved(problem, row, scheme))
+        except ConvergenceError:
+            return [np.inf, np.inf]
+        return [error["price"][node], error["delta"][node]]
+
+    def column(problem: BSDE, name: str, on: tuple[int, float, int] = row) -> float:
+        return float(deltas(settings, solved(problem, on, boundary))[name])
+
+    printed, matched = right_edge(figure, _AsPrinted(damping)), right_edge(figure, boundary)
+    solution = euler(table, row, boundary)
+    cells = deltas(settings, solution)
+    middle = row[2] // 2
+    three_point = np.gradient(solution.y, row[1] / row[2])[middle] / market["spot"]
+    beside = [middle - 1, middle + 1]
+    in_spot = np.diff(solution.y[beside])[0] / np.diff(np.exp(solution.x[beside]))[0]
+    euler_discount = replace(table, discount=0.0, driver=lambda t, x, y, z: -market["rate"] * y)
+    unfloored = replace(table, obstacle=None)
+    results = {
+        "ends_price": [printed[0], matched[0]],
+        "ends_delta": [printed[1], matched[1]],
+        "drift": [column(figure, "abs_error_z"), cells["abs_error_z"]],
+        "discount": [column(euler_discount, "abs_error_z"), cells["abs_error_z"]],
+        "stencil": [abs(three_point - cells["delta_bs"]), cells["abs_error_fd"]],
+        "stencil_spot": [abs(in_spot - cells["delta_bs"]), cells["abs_error_fd"]],
+        "damping": [right_edge(figure, ExponentialShift(-2))[0], matched[0]],
+        "floor_edge": [right_edge(call(settings), boundary)[0], matched[0]],
+        "floor_coarse": [column(each, "abs_error_z", coarse) for each in (unfloored, table)],
+        "dividend": _dividend(settings),
+    }
+    return {name: np.array(values) for name, values in results.items()}
+
+
+def _dividend(settings: Settings) -> list[float]:
+    """The price by the printed driver, by the corrected one, and in closed form."""
+    market = settings["market"] | {"dividend": DIVIDEND}
+    corrected = call({"market": market}, kinks=True)
+    premium = (market["expected_return"] - DIVIDEND - market["rate"]) / market["volatility"]
+    printed = replace(corrected, driver=lambda t, x, y, z: -market["rate"] * y - premium * z)
+    prices = [solve(problem, 1e-9 * market["spot"]).y0 for problem in (printed, corrected)]
+    return [*prices, exact({"market": market}, market["spot"]).value]

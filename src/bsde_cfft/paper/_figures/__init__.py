@@ -1,0 +1,1 @@
+"""Each function draws a figure from the arrays of experiments."""

@@ -1,0 +1,110 @@
+"""The paper's figures, from saved arrays."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._tables.published import CUT_OFF
+from .._workflow.files import Arrays
+from .style import BLUE, ORANGE, panels
+
+_TOP = 10  # of the paper's axes; larger errors raise it
+_SPIKE = 10  # a rise in log error, within the last hundredth of the grid, that gets a label
+LINEAR = "Linear shift, adaptive damping (2017)"
+
+
+def exponential_label(errors: Arrays) -> str:
+    return rf"Exponential shift, $\alpha = {errors['damping']:g}$ (2025)"
+
+
+def grid_label(errors: Arrays) -> str:
+    steps, length, intervals = errors["row"]
+    return f"$n = {steps:.0f}$, $L = {length:g}$, $N = {intervals:.0f}$"
+
+
+def plot_errors(axes: Any, errors: Arrays, prefix: str = "", **line: Any) -> None:
+    """The log errors of price and delta, on a pair of axes."""
+    x = errors["moneyness"]
+    for ax, quantity in zip(axes, ("price", "delta"), strict=True):
+        logs = np.log(np.maximum(errors[prefix + quantity], 1e-300))
+        # Where the floor binds the error drops at once to nothing. That is a gap, not a line.
+        drops = np.flatnonzero(np.abs(np.diff(logs)) > _TOP - CUT_OFF)
+        logs[drops + (logs[drops] > logs[drops + 1])] = np.nan
+        (curve,) = ax.plot(x, logs, linewidth=1, scaley=False, **line)
+        # An error confined to the last nodes would pass for a part of the frame.
+        inner = len(x) // 100
+        spikes = [
+            i for i, j in ((0, inner), (-1, -1 - inner)) if logs[i] > max(logs[j], CUT_OFF) + _SPIKE
+        ]
+        for i in spikes:
+            ax.plot(x[i], logs[i], "o", color=curve.get_color(), scaley=False)
+            ax.annotate("  at the edge  ", (x[i], logs[i]), ha="right" if i else "left", va="top")
+        margin = 0.03 * (x[-1] - x[0]) * bool(spikes or ax.texts)
+        highest = 5 * np.ceil(np.fmax.reduce(logs, initial=0) / 5)
+        ax.set(
+            xlim=(x[0] - margin, x[-1] + margin),
+            ylim=(CUT_OFF, max(_TOP, highest, ax.get_ylim()[1])),
+            xlabel=r"$\ln(S/K)$",
+            ylabel=f"ln |{quantity} error|",
+        )
+
+
+def _one_scheme(title: str, errors: Arrays, colour: str) -> Figure:
+    figure, axes = panels(f"{title}: {grid_label(errors)}", columns=2)
+    plot_errors(axes, errors, color=colour)
+    axes[0].set_title("Call price")
+    axes[1].set_title("Delta")
+    return figure
+
+
+def figure1(linear: Arrays) -> Figure:
+    return _one_scheme(LINEAR, linear, ORANGE)
+
+
+def figure2(exponential: Arrays) -> Figure:
+    return _one_scheme(exponential_label(exponential), exponential, BLUE)
+
+
+def comparison(linear: Arrays, exponential: Arrays) -> Figure:
+    title = f"Errors against Black–Scholes: {grid_label(linear)}"
+    figure, axes = panels(title, 2, 2, 5.2, sharex=True, sharey=True)
+    plot_errors(axes[:, 0], linear, color=ORANGE)
+    plot_errors(axes[:, 1], exponential, color=BLUE)
+    axes[0, 0].set_title(LINEAR)
+    axes[0, 1].set_title(exponential_label(exponential))
+    for ax in axes.flat:
+        ax.label_outer()
+    return figure
+
+
+def figure3(surface: Arrays) -> Figure:
+    figure, ax = panels(
+        "Delta of the call, by the exponential shift", height=5, subplot_kw={"projection": "3d"}
+    )
+    # More lines where the delta turns, and the edges themselves.
+    last = len(surface["x"]) - 1
+    nodes = np.unique(
+        np.round(last / 2 * (1 + np.sinh(np.linspace(-4, 4, 101)) / np.sinh(4))).astype(int)
+    )
+    x, t = np.meshgrid(surface["x"][nodes], surface["t"])
+    ax.plot_surface(
+        x,
+        t,
+        surface["delta"][:, nodes],
+        cmap="viridis",
+        rstride=1,
+        cstride=1,
+        linewidth=0.1,
+        edgecolor="#FFFFFF55",
+    )
+    ax.set(
+        xlabel=r"$\ln(S/S_0)$",
+        ylabel="$t$",
+        zlabel="delta",
+        xlim=(x.min(), x.max()),
+        ylim=(0, t.max()),
+    )
+    ax.view_init(elev=24, azim=-122)
+    ax.set_box_aspect((1.5, 1.1, 0.8), zoom=1.05)
+    return figure

@@ -1,0 +1,1 @@
+"""Each function makes a table from the arrays of experiments."""

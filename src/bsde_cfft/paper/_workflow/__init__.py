@@ -1,0 +1,1 @@
+"""The plumbing: settings, files, and the jobs that Snakemake and the command line run."""

@@ -1,0 +1,113 @@
+"""What can be built, and from what. The Snakefile and the command line both read this.
+
+Functions are named by module, so that a job imports only what it runs, and depends on no more.
+"""
+
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .files import Arrays, write
+from .settings import Settings
+
+
+class Experiment(NamedTuple):
+    """Computed by the function of its name in `module`, from `sections` of the settings."""
+
+    module: str
+    sections: tuple[str, ...]
+
+
+class Product(NamedTuple):
+    """Made by the function of its name in `module`, from the arrays of `experiments`."""
+
+    module: str
+    experiments: tuple[str, ...]
+    suffixes: tuple[str, ...] = ("png", "pdf")
+    reads_settings: bool = False
+    by_default: bool = True
+
+    @property
+    def is_figure(self) -> bool:
+        return "png" in self.suffixes
+
+
+EXPERIMENTS = {
+    "linear_errors": Experiment("_experiments.replication", ("market", "grid")),
+    "exponential_errors": Experiment("_experiments.replication", ("market", "grid", "damping")),
+    "delta_surface": Experiment("_experiments.replication", ("market", "grid", "damping")),
+    "sweep": Experiment("_experiments.replication", ("market", "damping")),  # each row is its grid
+    "literal": Experiment("_experiments.literal", ("market", "grid", "damping", "sweep")),
+    "balanced_errors": Experiment("_experiments.beyond", ("market", "grid")),
+    "edge_errors": Experiment("_experiments.beyond", ("market", "grid")),
+    "convergence": Experiment("_experiments.beyond", ("market", "grid")),
+    "bid_ask": Experiment("_experiments.beyond", ("market",)),
+    "exercise_boundary": Experiment("_experiments.beyond", ("market",)),
+    "other_bsdes": Experiment("_experiments.problems", ()),
+}
+_BOTH, _TEXT = ("linear_errors", "exponential_errors"), ("csv", "md")
+PRODUCTS = {
+    "figure1": Product("_figures.replication", ("linear_errors",)),
+    "figure2": Product("_figures.replication", ("exponential_errors",)),
+    "figure3": Product("_figures.replication", ("delta_surface",)),
+    "comparison": Product("_figures.replication", _BOTH),
+    "table1": Product("_tables.replication", ("sweep",), (*_TEXT, "tex")),
+    "both_schemes": Product("_tables.replication", ("sweep",), _TEXT),
+    "verdict": Product("_tables.verdict", (*_BOTH, "sweep"), _TEXT, reads_settings=True),
+    "deviations": Product("_tables.deviations", ("literal", "sweep"), _TEXT, reads_settings=True),
+    "record": Product("_tables.record", (), ("md",), reads_settings=True),
+    "beyond_schemes": Product("_figures.beyond", (*_BOTH, "balanced_errors")),
+    "beyond_damping": Product("_figures.beyond", ("edge_errors",)),
+    "beyond_convergence": Product("_figures.beyond", ("convergence",)),
+    "beyond_bid_ask": Product("_figures.beyond", ("bid_ask",)),
+    "beyond_exercise": Product("_figures.beyond", ("exercise_boundary",)),
+    "beyond_orders": Product("_tables.beyond", ("convergence",), _TEXT),
+    "beyond_bsdes": Product("_tables.beyond", ("other_bsdes",), _TEXT),
+}
+
+
+def outputs(name: str) -> list[str]:
+    product = PRODUCTS[name]
+    folder = "figures" if product.is_figure else "tables"
+    return [f"{folder}/{name}.{suffix}" for suffix in product.suffixes]
+
+
+def settings_for(name: str, settings: Settings, row: Sequence[Any] = ()) -> Settings:
+    """Only what experiment `name` reads, so that other changes do not rerun it."""
+    chosen = {section: settings[section] for section in EXPERIMENTS[name].sections}
+    if row:
+        chosen["grid"] = {"steps": int(row[0]), "length": float(row[1]), "intervals": int(row[2])}
+    return chosen
+
+
+def _function(module: str, name: str) -> Callable[..., Any]:
+    return getattr(import_module(f"..{module}", __package__), name)
+
+
+def compute(name: str, settings: Settings) -> Arrays:
+    return _function(EXPERIMENTS[name].module, name)(settings)
+
+
+def stack(rows: Sequence[Arrays]) -> Arrays:
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+
+def publish(name: str, results: Sequence[Arrays], settings: Settings, folder: Path) -> list[Path]:
+    """Write the files of product `name`. Every format is rendered before any is written."""
+    product = PRODUCTS[name]
+    make = _function(product.module, name)
+    arguments = [*results, settings] if product.reads_settings else results
+    if product.is_figure:
+        # Looked up like the figure itself, so that experiments do not depend on the style.
+        render = _function("_figures.style", "render")
+        with _function("_figures.style", "styled")():
+            contents = [render(make(*arguments), suffix) for suffix in product.suffixes]
+    else:
+        contents = [make(*arguments).render(suffix) for suffix in product.suffixes]
+    paths = [folder / output for output in outputs(name)]
+    for path, content in zip(paths, contents, strict=True):
+        write(path, content)
+    return paths

@@ -1,0 +1,81 @@
+"""The paper's published numbers, and the tables that compare ours with them."""
+
+import csv
+
+import numpy as np
+import pytest
+from oracles import ROOT, option
+
+from bsde_cfft.paper._experiments import replication
+from bsde_cfft.paper._tables import published
+from bsde_cfft.paper._tables.verdict import verdict
+from bsde_cfft.paper._workflow.catalogue import compute, settings_for, stack
+from bsde_cfft.paper._workflow.settings import PAPER, load, sweep_rows
+
+
+@pytest.fixture(scope="module")
+def results():
+    rows = [settings_for("sweep", PAPER, row) for row in sweep_rows(PAPER)]
+    sweep = stack([replication.sweep(row, ("exponential",)) for row in rows])
+    return compute("linear_errors", PAPER), compute("exponential_errors", PAPER), sweep
+
+
+def test_table1_to_the_last_printed_digit(results):
+    sweep, table = results[2], published.table1()
+    assert list(table) == sweep_rows(PAPER) and len(table) == 27
+    for i, row in enumerate(table.values()):
+        for column, printed in row.items():
+            assert format(sweep[column][i], ".3e" if "e" in printed else ".6f") == printed
+
+
+@pytest.mark.parametrize(("figure", "quantity"), published.READINGS)
+def test_figure_readings(results, figure, quantity):
+    errors = results[figure - 1]
+    logs = np.interp(published.READ_AT, errors["moneyness"], np.log(errors[quantity] + 1e-300))
+    for ours, reading in zip(logs, published.READINGS[figure, quantity], strict=True):
+        assert ours < -30 if reading is None else ours == pytest.approx(reading, abs=0.05)
+
+
+def test_the_committed_verdict_is_what_the_code_gives(results):
+    table = verdict(*results, PAPER)
+    assert table.note.startswith("**Full match.**") and len(table.rows) == 162 + 52
+    with open(ROOT / "tables/verdict.csv", encoding="utf-8") as file:
+        assert list(csv.reader(file))[1:] == table.rows
+
+
+def test_the_verdict_notices_a_wrong_number(results):
+    linear, exponential, sweep = results
+    off = sweep | {"abs_error_z": sweep["abs_error_z"] * np.where(np.arange(27) == 3, 1.001, 1)}
+    table = verdict(linear | {"price": 1.2 * linear["price"]}, exponential, off, PAPER)
+    assert table.note.startswith("**Mismatch.**")
+    assert "Figure 1: 13 of 26" in table.note and "Table 1: 161 of 162" in table.note
+
+
+def test_changed_settings_are_no_longer_comparable(results):
+    note = verdict(*results, load(overrides={"damping": -2})).note
+    assert "Figure 1: 26 of 26" in note
+    assert "Table 1: no longer comparable with the paper; changed: damping" in note
+
+
+def test_the_literal_readings_miss_the_published_numbers(results):
+    literal = compute("literal", PAPER)
+    paper = {
+        "drift": 5.351e-6,
+        "discount": 5.351e-6,
+        "stencil": 2.448e-7,
+        "stencil_spot": 2.448e-7,
+        "floor_coarse": 1.153e-6,
+    }
+    for name, value in paper.items():
+        assert [float(f"{each:.3e}") == value for each in literal[name]] == [False, True]
+    for name in ("ends_price", "floor_edge"):
+        assert list(np.abs(np.log(literal[name]) + 1.87) < 0.05) == [False, True]
+    prices = [option(100, 100, 0.01, 0.2, 1, dividend=dividend)[0] for dividend in (0, 0.03)]
+    assert literal["dividend"][:2] == pytest.approx(prices, abs=1e-7)
+    assert np.count_nonzero(results[2]["stability"] < 1) == 22
+
+
+def test_the_delta_surface_is_the_black_scholes_delta():
+    surface = compute("delta_surface", PAPER)
+    spot, left = 100 * np.exp(surface["x"]), 1 - surface["t"][:-1, None]
+    assert np.abs(surface["delta"][:-1] - option(spot, 100, 0.01, 0.2, left)[1]).max() < 1e-3
