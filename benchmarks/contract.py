@@ -1,55 +1,100 @@
 """Hold the error contract against seeded random problems: python -m benchmarks.contract"""
 
+import argparse
 import math
+import os
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 
-from benchmarks import cases
-from benchmarks.measure import publish
+from benchmarks.families import FAMILIES, draw
+from benchmarks.measure import machine, publish
 from bsde_cfft import ConvergenceError
 from bsde_cfft.paper._tables.markup import Table
 
-COUNTS = {cases.two_rate_driver: 100, cases.manufactured: 200}
+SLOW = 10  # seconds
+COLUMNS = [
+    "problems_and_tolerance",
+    "drawn",
+    "refused",
+    f"over_{SLOW}_s",
+    "no_reference",
+    "missed_the_tolerance",
+    "estimate_below_true_error",
+    "largest_error_/_tolerance",
+    "median_seconds",
+]
 
 
 def attempt(family, seed):
-    """The true and the estimated error over the tolerance; the estimate is NaN if refused."""
-    case = cases.draw(family, seed)
+    """The true and the estimated error over the tolerance, NaN if refused, and the time."""
+    case = draw(family, seed)
+    start, remark = time.perf_counter(), ""
     try:
         value, error = case.run()
-    except ConvergenceError:
-        return math.nan, math.nan
-    return abs(value - case.answer) / case.tolerance, error / case.tolerance
+        true, estimate = np.max(np.abs(value - case.answer)), np.max(error)
+    except Exception as refusal:  # TEMP
+        import traceback
+
+        if not isinstance(refusal, ConvergenceError):
+            refusal = repr(refusal) + "".join(traceback.format_tb(refusal.__traceback__)[-2:])
+        true, estimate, remark = math.nan, math.nan, str(refusal)
+    seconds = time.perf_counter() - start
+    if remark or true > estimate or seconds > SLOW:
+        figures = f"error {true:.1e}, estimate {estimate:.1e}, tolerance {case.tolerance:.1e}"
+        print(
+            f"{family.__name__} {seed}: {figures}, {seconds:.1f} s, {case.label} {remark}",
+            flush=True,
+        )
+    return true / case.tolerance, estimate / case.tolerance, seconds
+
+
+def summary(name, results):
+    true, estimate, seconds = np.transpose(results)
+    refused = np.isnan(estimate)
+    counted = (
+        refused,
+        (seconds > SLOW) & ~refused,
+        np.isnan(true) & ~refused,
+        true > 1,
+        true > estimate,
+    )
+    counts = [len(results), *(each.sum() for each in counted)]
+    return [name, *map(str, counts), f"{np.fmax.reduce(true):.2g}", f"{np.median(seconds):.2g}"]
 
 
 def main():
-    rows = []
-    with ProcessPoolExecutor() as pool:
-        for name, family in cases.FAMILIES.items():
-            seeds = range(COUNTS.get(family, 400))
-            true, estimate = np.array(list(pool.map(partial(attempt, family), seeds))).T
-            refused = np.isnan(estimate)
-            counts = (
-                len(seeds),
-                refused.sum(),
-                (np.isnan(true) & ~refused).sum(),
-                (true > 1).sum(),
-                (true > estimate).sum(),
-            )
-            rows.append([name, *map(str, counts), f"{np.nanmax(true):.2g}"])
-    columns = [
-        "problems_and_tolerance",
-        "drawn",
-        "ConvergenceError",
-        "no_reference",
-        "missed_the_tolerance",
-        "estimate_below_true_error",
-        "largest_error_/_tolerance",
-    ]
-    note = "From `python -m benchmarks.contract`; docs/accuracy.md has the method."
-    publish("contract", Table("The error contract", note, columns, rows))
+    families = {family.__name__: family for family in FAMILIES}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.contract", description=__doc__)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--count", type=int, help="problems of each family (default: its own)")
+    parser.add_argument(
+        "--only", nargs="+", choices=families, metavar="FAMILY", help=", ".join(families)
+    )
+    options = parser.parse_args()
+
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each process has a core to itself
+    rows, everything = [], []
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        pending = {}
+        for family in map(families.get, options.only or families):
+            seeds = options.first_seed + np.arange(options.count or FAMILIES[family][1])
+            pending[family] = pool.map(partial(attempt, family), seeds.tolist())
+        for family, results in pending.items():
+            rows.append(summary(FAMILIES[family][0], results := list(results)))
+            everything += results
+    note = (
+        f"From `python -m benchmarks.contract --first-seed {options.first_seed}`; docs/accuracy.md "
+        f"has the method. {machine()}"
+    )
+    table = Table("The error contract", note, COLUMNS, [*rows, summary("**all**", everything)])
+    if options.only or options.count:  # a part of the run does not replace the published whole
+        print(table.render("md").decode())
+    else:
+        publish("contract", table)
 
 
 if __name__ == "__main__":

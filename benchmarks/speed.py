@@ -6,7 +6,7 @@ import numpy as np
 import QuantLib as ql
 
 from benchmarks import peers
-from benchmarks.cases import closed_form
+from benchmarks.families.markets import closed_form
 from benchmarks.measure import best_times, machine, milliseconds, peak_memory, publish
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, solve_on_grid
 from bsde_cfft.finance import Call, Market, Put, black_scholes, price

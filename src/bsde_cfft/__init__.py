@@ -1,11 +1,11 @@
-"""One-dimensional BSDEs by the convolution-FFT method."""
+"""Backward stochastic differential equations by the convolution-FFT method."""
 
-from ._auto.solve import solve
+from ._adaptive.solve import solve
 from ._checks import ConvergenceError
 from ._core.on_grid import solve_on_grid
 from ._core.schemes import BalancedShift, Euler, ExponentialShift, LinearShift, RungeKutta4
 from ._paths import Paths
-from ._problem import BSDE, Grid
+from ._problem import BSDE, FBSDE, Grid
 from ._solution import Snapshot, Solution
 from ._version import __version__
 
@@ -15,6 +15,7 @@ __all__ = [
     "ConvergenceError",
     "Euler",
     "ExponentialShift",
+    "FBSDE",
     "Grid",
     "LinearShift",
     "Paths",

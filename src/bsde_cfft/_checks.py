@@ -75,18 +75,22 @@ def instance(name: str, value: object, kind: type | tuple[type, ...], example: s
         raise TypeError(f"{name}={value!r} is the wrong kind of object; pass {example}.")
 
 
-def probe(name: str, function: Callable[..., Any] | float, x: Array, *args: Any) -> Array:
-    """Return ``function(*args)`` with the shape of `x`, NaN and all. A number stands for itself."""
-    if not callable(function):
-        return np.full(x.shape, function)
+def call(name: str, function: Callable[..., Any], *args: Any) -> Any:
     for argument in args:
         if isinstance(argument, np.ndarray):
             argument.setflags(write=False)  # an in-place edit would corrupt the solve
     try:
-        result = function(*args)
+        return function(*args)
     except (TypeError, ValueError) as error:
         error.add_note(f"{name} is called with whole, read-only numpy arrays, also far from x0.")
         raise
+
+
+def probe(name: str, function: Any, x: Array, *args: Any) -> Array:
+    """Return ``function(*args)`` with the shape of `x`, NaN and all. A number stands for itself."""
+    if not callable(function):
+        return np.full(x.shape, function)
+    result = call(name, function, *args)
     values = np.asarray(result)
     if values.dtype.kind not in "fiub":
         raise TypeError(f"{name} returned {result!r:.60}; it must return real numbers.")
@@ -95,7 +99,7 @@ def probe(name: str, function: Callable[..., Any] | float, x: Array, *args: Any)
     if values.ndim == 0:
         return np.full(x.shape, float(values))
     raise ValueError(
-        f"{name} returned shape {values.shape} for an input of shape {x.shape}; "
+        f"{name} returned shape {values.shape} where {x.shape} is expected; "
         "return one value per point, or a scalar."
     )
 
@@ -105,27 +109,29 @@ def all_finite(values: Array) -> bool:
     return math.isfinite(np.vdot(values, values)) or bool(np.isfinite(values).all())
 
 
-def evaluate(name: str, function: Callable[..., Any] | float, x: Array, *args: Any) -> Array:
+def evaluate(name: str, function: Any, x: Array, *args: Any) -> Array:
     """As `probe`, but the values must be finite."""
-    values = probe(name, function, x, *args)
-    if not all_finite(values):
-        i = int(np.argmin(np.isfinite(values)))
-        labels = "x" if len(args) == 1 else "txyz"
-        where = ", ".join(
-            f"{label}={a[i] if np.ndim(a) else a:.6g}"
-            for label, a in zip(labels, args, strict=False)
-        )
-        error = NotFiniteError(
-            f"{name} returned {values[i]} at {where}; it must be finite on all of "
-            f"[{x.min():.6g}, {x.max():.6g}]. Extend or clip it there."
-        )
-        error.function, error.points = name, x
-        raise error
-    return values
+    return finite(name, probe(name, function, x, *args), *args)
 
 
-def volatility_error(value: float, t: float, x: float) -> ValueError:
-    return ValueError(
-        f"volatility is {value:.6g} at t={t:.6g}, x={x:.6g}, where the process can go; it must be "
-        "positive and finite there. Floor it, or change variable so that it cannot vanish."
+def finite(name: str, values: Array, *args: Any) -> Array:
+    """Check what the function `name` returned for `args`. The last axis is that of the points."""
+    if all_finite(values):
+        return values
+    index = tuple(np.argwhere(~np.isfinite(values))[0])
+    labelled = zip("txyz" if np.ndim(args[0]) == 0 else "x", args, strict=False)
+    where = ", ".join(
+        f"{label}={_digits(a[..., index[-1]] if np.ndim(a) else a)}" for label, a in labelled
     )
+    x = args[np.ndim(args[0]) == 0]
+    error = NotFiniteError(
+        f"{name} returned {values[index]} at {where}; it must be finite on all of "
+        f"[{_digits(x.min(axis=-1))}, {_digits(x.max(axis=-1))}]. Extend or clip it there."
+    )
+    error.function, error.points = name, x
+    raise error
+
+
+def _digits(value: Any) -> str:
+    text = ", ".join(f"{each:.6g}" for each in np.ravel(value))
+    return f"({text})" if np.ndim(value) else text

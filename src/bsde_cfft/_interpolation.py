@@ -1,5 +1,6 @@
 """Values between nodes."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +39,13 @@ class LocalPolynomial:
             room = np.repeat(self._bounds[1:], np.diff(self._bounds)) - np.arange(len(nodes))
             table[np.arange(self.degree + 1)[:, None] >= room] = 0.0
         return table
+
+    def roughness(self) -> Array:
+        """The highest difference that starts at each node, scaled as if the nodes were even."""
+        nodes, degree = self.nodes, self.degree
+        spacing = (nodes[degree:] - nodes[:-degree]) / degree
+        differences = self._table[degree, :-degree] * spacing**degree * math.factorial(degree)
+        return np.append(np.abs(differences), np.zeros(degree))
 
     def __call__(self, x: Array, derivative: int = 0) -> Array:
         """The values at `x`, or their first or second derivatives."""

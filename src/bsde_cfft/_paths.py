@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._checks import Array, evaluate, probe
-from ._problem import BSDE
+from ._checks import Array, probe
+from ._functions import COEFFICIENTS, coefficient
+from ._problem import BSDE, FBSDE, dimension, features
 from ._profile import Profile
 
 MAX_PATH_VALUES = 2**26  # paths x times; 2 GiB with X, Y, Z and W
@@ -44,13 +45,25 @@ def _keep_inside(problem: BSDE, profile: Profile, x: Array) -> None:
         if outside.any() and not is_closed:
             beyond = x[outside] + np.sign(x[outside] - end) * _NEAR * (high - low)
             with np.errstate(all="ignore"):
-                moves = probe("volatility", problem.volatility, beyond, profile.t, beyond) > 0
-            if moves.any():
+                moves = isinstance(problem, FBSDE) or np.any(
+                    np.abs(probe("volatility", problem.volatility, beyond, profile.t, beyond)) > 0
+                )
+            if moves:
                 raise ValueError(
                     f"A path left [{low:.6g}, {high:.6g}], where the BSDE was solved, at "
                     f"t={profile.t:g}; solve again with closer keep_times or a wider cover."
                 )
         x[outside] = end
+
+
+def check_can_simulate(problem: BSDE) -> None:
+    refused = [name for name in features(problem) if name in ("events", "barriers", "jumps")]
+    if refused or dimension(problem) > 1:
+        name = refused[0] if refused else f"{dimension(problem)} dimensions"
+        raise ValueError(
+            f"simulate does not follow X through {name}; draw the paths of X yourself, and read "
+            "Y and Z along them with y_at and z_at of each snapshot in history."
+        )
 
 
 def simulate(
@@ -66,11 +79,10 @@ def simulate(
     x[0] = problem.x0
     for i, profile in enumerate(history):
         if i:
-            now, dt, here = float(t[i - 1]), t[i] - t[i - 1], x[i - 1].copy()
+            now, dt, state = float(t[i - 1]), t[i] - t[i - 1], (x[i - 1], y[i - 1], z[i - 1])
             dw = np.sqrt(dt) * rng.standard_normal(paths)
-            drift = evaluate("drift", problem.drift, here, now, here)
-            sigma = evaluate("volatility", problem.volatility, here, now, here)
-            x[i] = here + drift * dt + sigma * dw
+            drift, sigma = (coefficient(problem, name, now, *state) for name in COEFFICIENTS)
+            x[i] = x[i - 1] + drift * dt + sigma * dw
             w[i] = w[i - 1] + dw
         _keep_inside(problem, profile, x[i])
         y[i], z[i] = profile.y_at(x[i].copy()), profile.z_at(x[i].copy())

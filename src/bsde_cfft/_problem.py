@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, count, number, numbers
+from ._shapes import as_matrix, as_vector
 
-Coefficient = float | Callable[[float, Array], ArrayLike]
+Coefficient = float | ArrayLike | Callable[..., Any]
+Bound = float | Callable[[float, Array], ArrayLike]
+Event = Callable[[Array, Callable[[ArrayLike], Any]], ArrayLike]
 
 MAX_INTERVALS = 2**22
+MAX_DIMENSION = 3
+SAME_TIME = 1e-12  # of the maturity: times this close differ only by rounding
 
 
 @dataclass(frozen=True)
 class BSDE:
     """The system dX = drift dt + volatility dW, dY = -(driver - discount Y) dt + Z dW.
 
-    Functions take a float t and one-dimensional, read-only arrays, and return an array of the
-    same shape or a scalar.
+    Functions take a float t and read-only arrays of points, and return one value for each point,
+    or a scalar. In d = 2 or 3 dimensions x and z have shape (d, points), and y (points,).
 
     Parameters
     ----------
@@ -27,15 +35,25 @@ class BSDE:
         Y = g(X) at maturity.
     driver : f(t, x, y, z), optional
     drift, volatility : float or function of (t, x)
+        In d dimensions, d entries and d x d entries, of which [i][j] is the effect of W_j on X_i.
+        A volatility of one number, or of d, is a diagonal.
     maturity : float
-    x0 : float
+    x0 : float or sequence of d floats
         X at t = 0.
     discount : float
-        Adds -discount * y to the driver. This term is integrated exactly.
-    obstacle : b(t, x) or float, optional
-        Y is reflected above it.
+        Adds -discount * y to the driver.
+    obstacle, upper_obstacle : b(t, x) or float, optional
+        Y is reflected above the first and below the second.
     kinks : sequence of float
         Where `terminal` has a kink or a jump. It is then integrated piecewise, not sampled.
+    events : {date: function of (x, after)}, optional
+        Y just before each date, from x and the function that gives Y just after it.
+    barriers : (low, high), optional
+        X stops on reaching one. None leaves that side open.
+    rebate : float or function of (t, x)
+        Y on or past a barrier.
+    jumps : function of j, optional
+        The rate density of jumps of X by j. They are not compensated.
     """
 
     terminal: Callable[[Array], ArrayLike]
@@ -44,35 +62,193 @@ class BSDE:
     drift: Coefficient = 0.0
     volatility: Coefficient
     maturity: float
-    x0: float = 0.0
+    x0: Any = 0.0
     discount: float = 0.0
-    obstacle: Coefficient | None = None
+    obstacle: Bound | None = None
     kinks: ArrayLike = ()
+    events: Mapping[float, Event] | None = field(default=None, hash=False)
+    upper_obstacle: Bound | None = None
+    barriers: tuple[float | None, float | None] | None = None
+    rebate: Bound = 0.0
+    jumps: Callable[[Array], ArrayLike] | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.terminal):
             raise TypeError(f"terminal={self.terminal!r} is not callable; pass a function g(x).")
-        if not (self.driver is None or callable(self.driver)):
-            raise TypeError(
-                f"driver={self.driver!r} is not callable; pass a function f(t, x, y, z) or None."
+        for name, form in (("driver", "f(t, x, y, z)"), ("jumps", "of j, the rate density,")):
+            if not ((value := getattr(self, name)) is None or callable(value)):
+                raise TypeError(
+                    f"{name}={value!r} is not callable; pass a function {form} or None."
+                )
+        maturity = number("maturity", self.maturity, positive=True)
+        values = {
+            "maturity": maturity,
+            "x0": _start(self.x0),
+            "discount": number("discount", self.discount),
+            "kinks": tuple(sorted(set(numbers("kinks", self.kinks).ravel().tolist()))),
+            "events": _events(self.events, maturity),
+            "barriers": barrier_pair("barriers", self.barriers),
+        }
+        for name in ("obstacle", "upper_obstacle", "rebate"):
+            if not (callable(value := getattr(self, name)) or (value is None and name != "rebate")):
+                values[name] = number(name, value)
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+        for name in ("drift", "volatility"):
+            object.__setattr__(self, name, self._coefficient(name, getattr(self, name)))
+        self._check_together()
+
+    def _coefficient(self, name: str, value: Any) -> Any:
+        is_coupled, d = isinstance(self, FBSDE), dimension(self)
+        if callable(value):
+            if not is_coupled and _takes(value, 4, but_not=2):
+                raise TypeError(
+                    f"{name} takes four arguments, and a BSDE passes (t, x); state an equation "
+                    f"whose {name} depends on y or z as FBSDE(...), which has the same keywords."
+                )
+            if is_coupled and _takes(value, 2, but_not=4):
+                raise TypeError(
+                    f"{name} takes two arguments, and an FBSDE passes (t, x, y, z); write it as "
+                    "lambda t, x, y, z: ..., or use BSDE if neither coefficient needs y or z."
+                )
+            return value
+        if d == 1:
+            if np.ndim(value):
+                raise TypeError(
+                    f"{name}={value!r} is not a number; pass one, or an x0 with an entry for each "
+                    "dimension."
+                )
+            return number(
+                name, value, positive=name == "volatility" and not (is_coupled and value == 0)
             )
-        optional = () if self.obstacle is None else ("obstacle",)
-        for name in ("drift", "volatility", "maturity", "x0", "discount", *optional):
-            value = getattr(self, name)
-            if not (callable(value) and name in ("drift", "volatility", "obstacle")):
-                positive = name in ("volatility", "maturity")
-                object.__setattr__(self, name, number(name, value, positive=positive))
-        kinks = numbers("kinks", self.kinks).ravel().tolist()
-        object.__setattr__(self, "kinks", tuple(sorted(set(kinks))))
+        if not np.ndim(np.array(value, dtype=object)):
+            return number(name, value, positive=name == "volatility")
+        if name == "drift":
+            return tuple(numbers(name, as_vector(name, value, d, 1)).ravel().tolist())
+        return tuple(map(tuple, numbers(name, as_matrix(name, value, d, 1))[..., 0].tolist()))
+
+    def _check_together(self) -> None:
+        if self.barriers is None and (callable(self.rebate) or self.rebate):
+            raise ValueError(
+                f"rebate={self.rebate!r} is paid only at a barrier; pass barriers=(low, high)."
+            )
+        if self.barriers and self.jumps:
+            raise ValueError(
+                f"barriers={self.barriers} cannot be combined with jumps; watch the barrier on "
+                "dates, with events."
+            )
+        lower, upper = self.obstacle, self.upper_obstacle
+        if isinstance(lower, float) and isinstance(upper, float) and lower > upper:
+            raise ValueError(
+                f"obstacle={lower:g} and upper_obstacle={upper:g} cross; keep the first at or "
+                "below the second."
+            )
+        for name in features(self) if dimension(self) > 1 else ():
+            if name in _ONE_DIMENSIONAL:
+                raise ValueError(
+                    f"{name} is not offered in {dimension(self)} dimensions, as x0={self.x0} asks; "
+                    f"{_ONE_DIMENSIONAL[name]}."
+                )
+
+
+@dataclass(frozen=True)
+class FBSDE(BSDE):
+    """A coupled system in one dimension: as `BSDE`, but X depends on Y and Z.
+
+    `drift` and `volatility` are numbers or functions of (t, x, y, z), as the driver is. Then
+    Z = volatility(t, x, Y, Z) du/dx is an equation for Z, which must have a solution.
+    """
+
+
+# What more dimensions lack, and the nearest thing that works.
+_ONE_DIMENSIONAL = {
+    "obstacle": "apply it on dates with events={date: lambda x, after: np.maximum(after(x), b)}",
+    "upper_obstacle": "apply it on dates with events={date: lambda x, after: np.minimum(after(x), b)}",
+    "barriers": "watch them on dates with events={date: lambda x, after: after(x) * inside}",
+    "jumps": "use one dimension, or jump on fixed dates with events",
+    "kinks": "leave it out, for kinks need no declaring there",
+    "FBSDE": "use one dimension, or a BSDE with the drift's dependence on y and z in its driver",
+}
+
+
+def dimension(problem: BSDE) -> int:
+    return len(problem.x0) if isinstance(problem.x0, tuple) else 1
+
+
+def features(problem: BSDE) -> list[str]:
+    """The names of the optional parts that `problem` has."""
+    names = ("obstacle", "upper_obstacle", "barriers", "jumps", "events", "kinks")
+    present = [name for name in names if getattr(problem, name) not in (None, ())]
+    return present + ["FBSDE"] * isinstance(problem, FBSDE)
+
+
+def barrier_pair(name: str, value: Any) -> tuple[float | None, float | None] | None:
+    """Validate (low, high). An infinite end is open, and two open ends are no barriers."""
+    if value is None:
+        return None
+    if isinstance(value, str) or not np.iterable(value) or len(pair := list(value)) != 2:
+        raise TypeError(
+            f"{name}={value!r} is not a pair; pass (low, high), with None for no barrier."
+        )
+    low, high = (
+        None if end is None or (np.ndim(end) == 0 and end == infinity) else number(name, end)
+        for end, infinity in zip(pair, (-np.inf, np.inf), strict=True)
+    )
+    if low is not None and high is not None and low >= high:
+        raise ValueError(f"{name}={value} leaves no room between them; pass low < high.")
+    return None if low is None and high is None else (low, high)
+
+
+def _start(x0: Any) -> float | tuple[float, ...]:
+    if isinstance(x0, float) or not np.ndim(x0):
+        return number("x0", x0)
+    point = numbers("x0", x0)
+    if point.ndim > 1 or len(point) < 2:
+        raise ValueError(f"x0 has shape {point.shape}; pass a number, or shape (2,) or (3,).")
+    if len(point) > MAX_DIMENSION:
+        raise ValueError(
+            f"x0 has {len(point)} dimensions, and at most {MAX_DIMENSION} are offered; state the "
+            "problem in the few combinations of X that it depends on, or use a Monte Carlo solver."
+        )
+    return tuple(point.tolist())
+
+
+def _events(events: Any, maturity: float) -> dict[float, Event] | None:
+    if events is None:
+        return None
+    if not hasattr(events, "items"):
+        raise TypeError(
+            f"events={events!r} is not a mapping; pass {{date: function of (x, after)}}."
+        )
+    dated: dict[float, Event] = {}
+    for date, event in sorted(
+        ((number("a date of events", t), e) for t, e in events.items()), key=lambda pair: pair[0]
+    ):
+        if not -SAME_TIME <= date / maturity <= 1 + SAME_TIME:
+            raise ValueError(
+                f"events holds the date {date:g}; pass dates between 0 and {maturity:g}."
+            )
+        if not callable(event) or _takes(event, 1, but_not=2):
+            raise TypeError(
+                f"events[{date:g}]={event!r} is not a function of (x, after); pass one."
+            )
+        dated[date] = event
+    return dated or None
+
+
+def _takes(function: Callable[..., Any], arguments: int, *, but_not: int) -> bool:
+    def binds(count: int) -> bool:
+        try:
+            inspect.signature(function).bind(*range(count))
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    return not binds(but_not) and binds(arguments)
 
 
 def has_constant_coefficients(problem: BSDE) -> bool:
     return not (callable(problem.drift) or callable(problem.volatility))
-
-
-def is_pure_convolution(problem: BSDE) -> bool:
-    """Whether, obstacle aside, a step of any length is exactly one convolution."""
-    return problem.driver is None and has_constant_coefficients(problem)
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,19 @@
 """Y and Z at one time, at nodes and between them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ._checks import Array, Function, evaluate
+from ._checks import Array, Function
+from ._functions import z_from_slope
 from ._interpolation import LocalPolynomial
 from ._problem import BSDE
 from ._quadrature import TEST_POINTS, partition
 
 _SLOPE_STEP = 1e-4  # of the spacing: the truncation of a difference against its round-off
+_BEND_STEP = 0.1  # the same, for the difference of a difference
 _TABULATION = 1e-11  # relative error of a function that is pickled as a table
 
 
@@ -25,10 +28,11 @@ class Profile:
     x: Array
     y: Array
     z: Array
-    y_at: Function
-    z_at: Function
+    y_at: Callable[..., Array]
+    z_at: Callable[..., Array]
     domain: tuple[float, float]
     closed: tuple[bool, bool] = (False, False)  # whether the process itself cannot pass each end
+    has_event: bool = False
 
     def read(self, function: Function, points: Array) -> Any:
         first, last = self.x[0], self.x[-1]
@@ -42,7 +46,11 @@ class Profile:
         return function(points.ravel()).reshape(points.shape)[()]
 
     def __str__(self) -> str:
-        return f"t={self.t:g}, {len(self.x)} nodes on [{self.x[0]:g}, {self.x[-1]:g}]"
+        when = f"t={self.t:g}" + ", just before its event" * self.has_event
+        return f"{when}, {self.y.size} nodes {self._extent()}"
+
+    def _extent(self) -> str:
+        return f"on [{self.x[0]:g}, {self.x[-1]:g}]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +60,11 @@ class Exact:
     function: Function
     nodes: Array
 
-    def __call__(self, x: Array) -> Array:
-        return self.function(x)
+    def __call__(self, x: Array, derivative: int = 0) -> Array:
+        if not derivative:
+            return self.function(x)
+        h = _BEND_STEP * np.interp(x, self.nodes, np.gradient(self.nodes))
+        return (self(x + h, derivative - 1) - self(x - h, derivative - 1)) / (2 * h)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Exact":
         return self
@@ -69,18 +80,14 @@ class Exact:
             return LocalPolynomial, (x, self(x), points - 1, np.arange(points, len(x), points))
 
 
-def exact_profile(problem: BSDE, nodes: Array) -> Profile:
-    """At maturity Y is known exactly, kinks and all."""
-    t, spacing = problem.maturity, np.gradient(nodes)
-
-    def y(x: Array) -> Array:
-        return evaluate("terminal", problem.terminal, x, x)
+def exact_profile(problem: BSDE, t: float, y: Function, nodes: Array) -> Profile:
+    """For a time at which Y is known as a function, kinks and all: maturity, or an event's date."""
+    spacing = np.gradient(nodes)
 
     def z(x: Array) -> Array:
         h = _SLOPE_STEP * np.interp(x, nodes, spacing)
-        sigma = evaluate("volatility", problem.volatility, x, t, x)
-        return sigma * (y(x + h) - y(x - h)) / ((x + h) - (x - h))
+        low, high = np.maximum(x - h, nodes[0]), np.minimum(x + h, nodes[-1])
+        return z_from_slope(problem, t, x, y(x), (y(high) - y(low)) / (high - low))
 
-    return Profile(
-        t, nodes, y(nodes), z(nodes), Exact(y, nodes), Exact(z, nodes), (nodes[0], nodes[-1])
-    )
+    ends = nodes[0], nodes[-1]
+    return Profile(t, nodes, y(nodes), z(nodes), Exact(y, nodes), Exact(z, nodes), ends)

@@ -34,48 +34,68 @@ _FROM_MOMENTS = _LEGENDRE * (2 * _DEGREES + 1)
 # The smoothness test reaches the panel's ends, or a kink could hide beside one. It stops just
 # short of them, so that a jump on an edge is not counted against the panel.
 TEST_POINTS = (1 - np.cos(np.linspace(0, np.pi, 9)) * (1 - 1e-10)) / 2
-_TOP_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * TEST_POINTS - 1, 8))[-2:].T
-_SPLITS = 8
+TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * TEST_POINTS - 1, 8)).T
+_TOP_COEFFICIENTS = TO_CHEBYSHEV[:, -2:].copy()
+_SPLITS = np.arange(9) / 8  # more pieces at a time mean fewer calls, and more points in each
+_MAX_DEPTH = 16  # by which a panel has shrunk to round-off
+_BREAK_DEPTH = 3  # a smooth function rarely needs this many splits
+_MAX_PANELS = 2**17
+_NOISE = 1e-13  # a misfit below this part of the value is rounding
+_GOLDEN_SECTION = 0.381966
 
 
 class Partition(NamedTuple):
     edges: Array  # of the panels that were split, and of their pieces
-    breaks: Array  # where panels shrank to a point: the kinks and jumps
-    unresolved: float  # integral of the misfit where splitting gave up
+    deep: Array  # rows of the centre and the width of each panel that was split often
+    unresolved: float  # the integral of the misfit where splitting gave up
 
 
-def partition(function: Function, edges: Array, tolerance: float, most: int = 2**17) -> Partition:
+def uneven_edges(low: float, high: float, panels: int) -> Array:
+    """Panel edges that avoid round numbers, where a kink would go unnoticed."""
+    edges = low + (high - low) / panels * (np.arange(panels + 1) - _GOLDEN_SECTION)
+    edges[0], edges[-1] = low, high
+    return edges
+
+
+def partition(function: Function, edges: Array, misfit: float, mass: float = 0.0) -> Partition:
     """Split the panels between `edges` until `function` is a polynomial on each.
 
-    Panels shrink to round-off around a jump. Splitting stops before it adds `most` edges at once.
+    A panel is left whole once a polynomial fits to within `misfit`, or that times its width is
+    within `mass`. Otherwise panels shrink to round-off around a jump.
     """
-    found, points, span = [], [], edges[-1] - edges[0]
+    found, deep, unresolved = [np.empty(0)], [np.empty((2, 0))], 0.0
     left, width = edges[:-1], edges[1:] - edges[:-1]
-    for _ in range(16):
+    for depth in range(_MAX_DEPTH):
         values = function((left[:, None] + width[:, None] * TEST_POINTS).ravel())
         values = values.reshape(len(left), -1)
-        misfit = np.abs(values @ _TOP_COEFFICIENTS)
-        misfit = misfit[:, 0] + misfit[:, 1]
-        rough = misfit > tolerance + 1e-13 * np.abs(values[:, 4])
-        rough &= width > 16 * EPS * np.abs(left)
-        if not 0 < _SPLITS * np.count_nonzero(rough) <= most:
+        top = np.abs(values @ _TOP_COEFFICIENTS)
+        error = top[:, 0] + top[:, 1]
+        rough = (error > misfit + _NOISE * np.abs(values[:, 4])) & (error * width > mass)
+        rough = (rough & (width > 16 * EPS * np.abs(left))).nonzero()[0]
+        if len(_SPLITS) * len(rough) > _MAX_PANELS:
+            unresolved = float(error[rough] @ width[rough])
+        if unresolved or not len(rough):
             break
         left, width = left[rough], width[rough]
-        points.append((left + width / 2)[width < 1e-5 * span])
-        pieces = left[:, None] + width[:, None] * (np.arange(_SPLITS + 1) / _SPLITS)
+        if depth >= _BREAK_DEPTH:
+            deep.append(np.array([left + width / 2, width]))
+        pieces = left[:, None] + width[:, None] * _SPLITS
         found.append(pieces.ravel())
-        left, width = pieces[:, :-1].ravel(), np.repeat(width / _SPLITS, _SPLITS)
-    else:
-        rough[:] = False
-    if not found:
-        return Partition(np.empty(0), np.empty(0), float(misfit[rough] @ width[rough]))
-    # Successive splits close in on the same point; the last one knows it best.
-    latest = np.concatenate(points)[::-1]
-    order = np.argsort(latest)
-    starts = np.flatnonzero(np.diff(latest[order], prepend=-np.inf) > 2e-5 * span)
-    breaks = latest[np.minimum.reduceat(order, starts)] if latest.size else latest
-    unresolved = float(misfit[rough] @ width[rough]) if rough.any() else 0.0
-    return Partition(np.unique(np.concatenate(found)), breaks, unresolved)
+        left, width = pieces[:, :-1].ravel(), (pieces[:, 1:] - pieces[:, :-1]).ravel()
+    return Partition(np.concatenate(found), np.concatenate(deep, axis=1), unresolved)
+
+
+def breaks_of(pieces: Partition) -> Array:
+    """The kinks and jumps: the points that successive splits closed in on."""
+    centre, width = pieces.deep[:, np.argsort(pieces.deep[0])]
+    if not centre.size:
+        return centre
+    # Nested panels overlap, and the narrowest of them knows the point best.
+    starts = np.minimum.accumulate((centre - 2 * width)[::-1])[::-1]
+    apart = starts[1:] > np.maximum.accumulate(centre + 2 * width)[:-1]
+    group = np.append(0, np.cumsum(apart))
+    order = np.lexsort((width, group))
+    return centre[order][np.append(True, apart)]
 
 
 def fourier_integrals(function: Function, cells: int, breaks: Array, period: int) -> Array:

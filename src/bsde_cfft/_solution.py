@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, count, instance, numbers
-from ._paths import Paths, simulate
-from ._problem import BSDE
+from ._paths import Paths, check_can_simulate, simulate
+from ._problem import BSDE, SAME_TIME
 from ._profile import Profile
 
 MAX_KEPT_TIMES = 500_000
@@ -26,7 +26,9 @@ class Snapshot:
     Attributes
     ----------
     t : float
+        On the date of an event, the snapshot holds Y just before it.
     x, y, z : ndarray, shape (nodes,)
+        In d dimensions y has an axis for each, and x and z have one more, of length d, in front.
     error : float or None
         Estimated absolute error of `y`. None from `solve_on_grid`, which makes no estimate.
     """
@@ -69,7 +71,7 @@ class Solution(Snapshot):
     Attributes
     ----------
     y0, z0 : float
-        Y and Z at x0.
+        Y and Z at x0. In d dimensions z0 has shape (d,).
     error : float or None
         Estimated absolute error of `y0`. None from `solve_on_grid`, which makes no estimate.
     history : tuple of Snapshot
@@ -100,6 +102,7 @@ class Solution(Snapshot):
                 "This solution was pickled without its problem, whose functions do not pickle; "
                 "simulate before pickling, or define the functions at the top of a module."
             )
+        check_can_simulate(self._problem)
         if len(self.history) < 2 or self.history[0].t != 0:
             raise ValueError(
                 f"keep_times held {len(self.history)} times, and paths need at least two that "
@@ -148,7 +151,7 @@ def kept_times(keep_times: ArrayLike, maturity: float) -> Array:
             f"keep_times holds {times.size} times, past the size limit of {MAX_KEPT_TIMES}; "
             "keep fewer."
         )
-    times[np.abs(times - maturity) < 1e-12 * maturity] = maturity
+    times[np.abs(times - maturity) < SAME_TIME * maturity] = maturity
     outside = (times < 0) | (times > maturity)
     if outside.any():
         raise ValueError(

@@ -10,7 +10,8 @@ from scipy.integrate import quad
 from scipy.special import expit
 from scipy.stats import norm
 
-from benchmarks import cases
+from benchmarks import families
+from benchmarks.families import markets
 from bsde_cfft import ConvergenceError, solve
 from bsde_cfft.paper._experiments.problems import problems
 
@@ -214,7 +215,7 @@ def test_obstacles_that_depend_on_time_alone(obstacle, y0):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_manufactured_solutions(seed):
-    case = cases.draw(cases.manufactured, seed)
+    case = families.draw(markets.manufactured, seed)
     value, error = case.run()
     assert abs(value - case.answer) <= error <= case.tolerance
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from oracles import one_touch, option
 
-from benchmarks import cases, peers
+from benchmarks import families, peers
+from benchmarks.families import markets
 from bsde_cfft import ConvergenceError
 from bsde_cfft.finance import (
     Call,
@@ -79,15 +80,15 @@ def test_the_default_tolerance_scales_with_tiny_prices():
 @pytest.mark.parametrize(
     ("family", "count"),
     [
-        (cases.european, 100),
-        (cases.two_rates, 30),
-        (cases.two_rate_driver, 5),
-        (cases.american, 5),
+        (markets.european, 100),
+        (markets.two_rates, 30),
+        (markets.two_rate_driver, 5),
+        (markets.american, 5),
     ],
 )
 def test_the_contract_on_random_markets(family, count):
     for seed in range(count):
-        case = cases.draw(family, seed)
+        case = families.draw(family, seed)
         value, error = case.run()
         assert abs(value - case.answer) <= error <= case.tolerance, case.label
 
@@ -122,7 +123,7 @@ def test_a_chain_of_mixed_portfolios():
     expected = (
         option(100, strike, 0.05, 0.2, 1)[0] - option(100, strike + 5, 0.05, 0.2, 1, -1)[0] / 2
     )
-    expected += 3 * cases.closed_form(DigitalCall, 100, MARKET, 1)
+    expected += 3 * markets.closed_form(DigitalCall, 100, MARKET, 1)
     assert price(payoff, MARKET, 1).value == pytest.approx(expected, abs=1e-7)
 
 
@@ -186,7 +187,7 @@ def ordinary_market(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_put_call_parity(seed):
-    market, maturity, strike = cases.random_market(np.random.default_rng(seed))
+    market, maturity, strike = markets.random_market(np.random.default_rng(seed))
     call, put = (price(kind(strike), market, maturity) for kind in (Call, Put))
     forward = market.spot * np.exp(-market.dividend * maturity) - strike * np.exp(
         -market.rate * maturity

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, ConvergenceError, count, instance
+from .._functions import terminal_at
 from .._interpolation import LocalPolynomial
-from .._problem import BSDE, Grid
+from .._problem import BSDE, Grid, dimension, features
 from .._profile import Profile, exact_profile
 from .._progress import Progress, retain_heap
 from .._solution import Snapshot, Solution, check_history_size, kept_times
@@ -66,7 +68,9 @@ def solve_on_grid(
         terminal = equation.terminal(basis.x)
         limit = _MAX_GROWTH**2 * max(1.0, float(terminal @ terminal))
         if maturity in keep:
-            profiles.append(exact_profile(problem, equation.x))
+            profiles.append(
+                exact_profile(problem, maturity, partial(terminal_at, problem), equation.x)
+            )
         times = (maturity * (i / steps) for i in reversed(range(steps)))
         states = stepper._march(equation, basis, times, maturity / steps)
         for step, state in enumerate(states, start=1):
@@ -93,6 +97,10 @@ def _check(
     problem: BSDE, grid: Grid, steps: int, boundary: BoundaryScheme, stepper: Stepper
 ) -> None:
     instance("problem", problem, BSDE, "a BSDE")
+    extras = [name for name in features(problem) if name not in ("obstacle", "kinks")]
+    if extras or dimension(problem) > 1:
+        name = extras[0] if extras else f"x0={problem.x0}, of {dimension(problem)} dimensions"
+        raise ValueError(f"solve_on_grid is the paper's method, which has no {name}; call solve().")
     instance("grid", grid, Grid, "Grid(length, intervals)")
     instance("boundary", boundary, BoundaryScheme, "a scheme such as BalancedShift()")
     instance("stepper", stepper, Stepper, "Euler() or RungeKutta4()")

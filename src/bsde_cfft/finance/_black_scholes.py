@@ -1,39 +1,52 @@
 """Closed forms, to compare the solver with."""
 
+from __future__ import annotations
+
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from .._checks import instance
-from ._market import Market, Quote, lifetime, quote
+from ._market import Market, Quote, amounts, quote
 from ._payoffs import Payoff, chain_shape, pays, slope
 
 
-def black_scholes(payoff: Payoff, market: Market, maturity: float) -> Quote:
+def black_scholes(payoff: Payoff, market: Market, maturity: ArrayLike) -> Quote:
     """The closed-form European quote of calls, puts, digitals and their portfolios, at one rate."""
     instance("payoff", payoff, Payoff, "Call(strike) or the like")
     instance("market", market, Market, "a Market")
     if payoff._customs:
         raise ValueError(f"payoff={payoff!r} has no closed form; call price().")
-    if market.borrow_rate not in (None, market.rate):
+    if market.borrow_rate is not None and np.any(market.borrow_rate != market.rate):
         raise ValueError(f"borrow_rate={market.borrow_rate} has no closed form; call price().")
-    maturity = lifetime(maturity)
-    spot = np.broadcast_to(market.spot, chain_shape(payoff, market.spot))
-    zero = np.zeros(spot.shape)
-    if maturity == 0:
-        return quote([pays(payoff, spot), slope(payoff, spot), zero, zero])
+    time = amounts("maturity", maturity)
+    if any(np.any((t <= time) * cash) for t, cash in (market.cash_dividends or {}).items()):
+        raise ValueError(
+            f"cash_dividends={market.cash_dividends} has no closed form; call price()."
+        )
+    spot = np.broadcast_to(market.spot, chain_shape(payoff, market, time))
 
-    spread = market.volatility * maturity**0.5
-    cash, stock = np.exp(-market.rate * maturity), np.exp(-market.dividend * maturity)
-    total = np.zeros((3, *spot.shape))
+    spread = market.volatility * time**0.5
+    cash, stock = np.exp(-market.rate * time), np.exp(-market.dividend * time)
+    total = np.zeros((4, *spot.shape))
     for weight, strike, side, digital in payoff._legs:
-        d1 = np.log(spot * stock / (strike * cash)) / spread + spread / 2
-        d2 = d1 - spread
-        density = cash * np.exp(-(d2**2) / 2) / (np.sqrt(2 * np.pi) * spread * spot)
-        if digital:
-            greeks = cash * ndtr(side * d2), side * density, -side * density * d1 / (spread * spot)
-        else:
-            delta = side * stock * ndtr(side * d1)
-            value = spot * delta - side * strike * cash * ndtr(side * d2)
-            greeks = value, delta, strike * density / spot
-        total += weight * np.array(greeks)
-    return quote([*total, zero])
+        with np.errstate(all="ignore"):  # a spot or strike of zero is its limit
+            d1 = (
+                np.log(np.where(strike, spot * stock / (strike * cash), np.inf)) / spread
+                + spread / 2
+            )
+            d2 = d1 - spread
+            density = np.nan_to_num(
+                cash * np.exp(-(d2**2) / 2) / (np.sqrt(2 * np.pi) * spread * spot)
+            )
+            if digital:
+                bend = -side * density * d1 / (spread * spot)
+                greeks = cash * ndtr(side * d2), side * density, np.nan_to_num(bend)
+            else:
+                delta = side * stock * ndtr(side * d1)
+                value = spot * delta - side * strike * cash * ndtr(side * d2)
+                greeks = value, delta, np.nan_to_num(strike * density / spot)
+        total[:3] += weight * np.array(greeks)
+    if not np.all(time):
+        total[:3] = np.where(time, total[:3], [pays(payoff, spot), slope(payoff, spot), 0 * spot])
+    return quote(total)

@@ -1,49 +1,109 @@
-"""Split an array of strikes or spots into groups that one solve each can serve.
+"""Split arrays of options into groups that one solve each can serve.
 
-Scaling the spot and every strike alike only scales the value, so options that differ by such a
-factor are one option at different spots.
+Options that differ only by the spot are read from one solution. Scaling the spot and every strike
+alike only scales the value, so options that differ by such a factor are too.
 """
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
+from ._market import Market, columns
 from ._payoffs import Payoff, portfolio
+from ._terms import Terms
+
+MAX_SOLVES = 100_000  # a minute or two, if each is one convolution
+MAX_SPREAD = 15
+_WIDEST = 4.0  # in the log-spot; a wider group loses its small values to round-off
+_WIDEST_IN_SPREADS = (2000, 60)  # for one convolution, and otherwise: two solves then cost less
 
 
 class Group(NamedTuple):
     entries: Array  # positions in the flattened chain
     payoff: Payoff  # with one strike to a leg
+    market: Market  # with one number to each column but the spot, which is not used
+    maturity: float
     spot: Array  # at which `payoff` stands for each entry
     spot_unit: Array  # the entry's spot over that spot
     value_unit: Array  # the entry's value over the value of `payoff`
 
 
-def groups(payoff: Payoff, spot: Array, shape: tuple[int, ...], width: float) -> Iterator[Group]:
-    """`spot` is flat. The log-spots within a group are at most `width` apart."""
-    legs = payoff._legs
-    strikes = np.empty((len(legs), *shape))
-    for i, leg in enumerate(legs):
-        strikes[i] = leg.strike
-    strikes = strikes.reshape(len(legs), len(spot))
+def groups(
+    payoff: Payoff, market: Market, maturity: Any, terms: Terms, shape: tuple[int, ...]
+) -> Iterator[Group]:
+    def flat(value: Any) -> Array:
+        return np.full(shape, value).ravel()
+
+    legs, spot = payoff._legs, flat(market.spot)
+    strikes = np.array([flat(leg.strike) for leg in legs]).reshape(len(legs), len(spot))
     digitals = {leg.digital for leg in legs}
-    # A digital's payment does not scale with a call's, and a user's function need not scale.
-    scales = len(digitals) == 1 and not payoff._customs
-    unit = strikes[0] if scales else np.ones(len(spot))
+    # A digital's payment does not scale with a call's, and nothing that is fixed in cash scales.
+    scales = len(digitals) == 1 and not (
+        payoff._customs or market.cash_dividends or terms.knock_out
+    )
+    scales = scales and bool(np.all(maturity))  # at maturity the payoff is owed to the last bit
+    unit = strikes.max(axis=0) if scales else np.ones(len(spot))
+    unit[unit == 0] = 1.0
     value_unit = np.ones(len(spot)) if True in digitals else unit
     ratios, spot = strikes / unit, spot / unit
+    named = columns(market) | {"maturity": maturity}
+    varying = {n: flat(v) for n, v in named.items() if n != "spot" and isinstance(v, np.ndarray)}
 
-    alike: dict[tuple[float, ...], list[int]] = {}
-    # Dropping the last two bits joins ratios that differ only by the rounding of a division.
-    for i, key in enumerate((ratios.view(np.int64) >> 2).T.tolist()):
-        alike.setdefault(tuple(key), []).append(i)
-    for members in alike.values():
-        fixed = zip(legs, ratios[:, members[0]].tolist(), strict=True)
+    for members in _alike([*ratios, *varying.values()], len(spot)):
+        i = members[0]
+        fixed = zip(legs, ratios[:, i].tolist(), strict=True)
         shared = portfolio((leg._replace(strike=k) for leg, k in fixed), payoff._customs)
-        rest = np.array(members)
+        row = named | {name: float(values[i]) for name, values in varying.items()}
+        one = _single(market, row) if varying else market
+        ratio, rest = math.exp(_width(one, row["maturity"], terms)), members
         while rest.size:
-            near = spot[rest] <= spot[rest].min() * np.exp(width)
+            near = spot[rest] <= spot[rest].min() * ratio
             entries, rest = rest[near], rest[~near]
-            yield Group(entries, shared, spot[entries], unit[entries], value_unit[entries])
+            yield Group(
+                entries,
+                shared,
+                one,
+                row["maturity"],
+                spot[entries],
+                unit[entries],
+                value_unit[entries],
+            )
+
+
+def _alike(keys: list[Array], count: int) -> list[Array]:
+    """The positions that agree in every key."""
+    if count < 2 or not keys:
+        return [np.arange(count)][:count]
+    # Dropping the last two bits joins ratios that differ only by the rounding of a division.
+    bits = np.array(keys).view(np.int64) >> 2
+    order = np.lexsort(bits)
+    starts = np.flatnonzero(np.diff(bits[:, order]).any(axis=0)) + 1
+    if len(starts) >= MAX_SOLVES:
+        raise ValueError(
+            f"The strikes, the market and the maturity ask for {len(starts) + 1} separate solves, "
+            f"past the size limit of {MAX_SOLVES}; price them in batches, or interpolate."
+        )
+    return np.split(order, starts)
+
+
+def _single(market: Market, row: dict[str, Any]) -> Market:
+    paid = {date: row[f"cash_dividends[{date}]"] for date in market.cash_dividends or {}}
+    numbers = {name: row[name] for name in ("rate", "volatility", "dividend", "borrow_rate")}
+    return replace(market, spot=1.0, cash_dividends=paid, **numbers)
+
+
+def _width(market: Market, maturity: float, terms: Terms) -> float:
+    """The range of log-spots that one solve serves."""
+    spread = market.volatility * math.sqrt(maturity)
+    if spread > MAX_SPREAD:
+        raise ValueError(
+            f"volatility={market.volatility:g} over maturity={maturity:g} spreads the spot past "
+            f"what floats can hold; keep volatility * sqrt(maturity) below {MAX_SPREAD}. A "
+            "volatility of 20% is 0.2."
+        )
+    is_stepped = terms.american or market.borrow_rate is not None
+    return min(_WIDEST, spread * _WIDEST_IN_SPREADS[is_stepped]) if maturity else _WIDEST

@@ -1,62 +1,93 @@
 """The BSDE of hedging a payoff, with cash lent at one rate and borrowed at another."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from .._adaptive.survey.functions import trusted
 from .._checks import Array
-from .._problem import BSDE
+from .._problem import BSDE, SAME_TIME, Event
 from ._chain import Group
-from ._market import Market
-from ._payoffs import Payoff, kinks, pays
+from ._payoffs import Payoff, is_convex, kinks, pays
+from ._terms import Terms
+
+_AS_GOOD_AS_ZERO = 1e-2  # of the tolerance: a spot that stands for zero, which has no logarithm
 
 
 def hedging_bsde(
-    group: Group, market: Market, centre: float, maturity: float, american: bool
+    group: Group, terms: Terms, centre: float, borrows: bool | None, tolerance: float
 ) -> BSDE:
     """The BSDE in x = ln(spot / centre). The hedge holds z / sigma in stock, the rest in cash."""
-    payoff, rate, sigma = group.payoff, market.rate, market.volatility
-    premium = 0.0 if market.borrow_rate is None else market.borrow_rate - rate
+    payoff, market, sigma = group.payoff, group.market, group.market.volatility
+    rate = market.borrow_rate if borrows else market.rate
     declared = all(custom.kinks for custom in payoff._customs)
-    borrows = (
-        _borrows(payoff, *_reach(group.spot, market, maturity, american)) if premium else False
-    )
-    if borrows:
-        rate += premium
 
+    @trusted
     def terminal(x: Array) -> Array:
         return pays(payoff, centre * np.exp(x))
 
-    last: list[Array] = [np.empty(0), np.empty(0)]
-
-    def obstacle(t: float, x: Array) -> Array:
-        if x is not last[0]:  # a fixed grid passes the same read-only nodes at every step
-            last[:] = x, terminal(x)
-        return last[1]
-
+    @trusted
     def driver(t: float, x: Array, y: Array, z: Array) -> Array:
-        return premium * np.maximum(z / sigma - y, 0.0)
+        return (market.borrow_rate - rate) * np.maximum(z / sigma - y, 0.0)
 
+    def event(cash: float, may_exercise: bool) -> Event:
+        size = sum(abs(part.weight) for part in (*payoff._legs, *payoff._customs)) or 1.0
+        least = _AS_GOOD_AS_ZERO * min(tolerance / size, *(k for k in kinks(payoff) if k), centre)
+
+        def before(x: Array, after: Any) -> Array:
+            dropped = np.log(np.maximum(centre * np.exp(x) - cash, least) / centre) if cash else x
+            y = after(dropped)
+            if may_exercise and cash:  # on a dividend's date, just before the drop or just after
+                y = np.where(
+                    terms.is_out(centre * np.exp(dropped)), y, np.maximum(y, terminal(dropped))
+                )
+            return np.maximum(y, terminal(x)) if may_exercise else y
+
+        return trusted(before)
+
+    last = group.maturity * (1 + SAME_TIME)
+    paid = {t: cash for t, cash in (market.cash_dividends or {}).items() if cash and t <= last}
+    # An exercise date that is a dividend's but for rounding is that date.
+    dates = {
+        next((t for t in paid if abs(t - each) <= SAME_TIME * last), each) for each in terms.dates
+    }
+    low, high = (end and math.log(end / centre) for end in terms.knock_out or (None, None))
     return BSDE(
         terminal,
         driver=driver if borrows is None else None,
         drift=rate - market.dividend - sigma**2 / 2,
         volatility=sigma,
-        maturity=maturity,
+        maturity=group.maturity,
         discount=rate,
-        obstacle=obstacle if american else None,
+        obstacle=trusted(lambda t, x: terminal(x)) if terms.american else None,
         # Declaring some kinks would relax the search for the rest.
-        kinks=[math.log(kink / centre) for kink in kinks(payoff) if declared],
+        kinks=[math.log(kink / centre) for kink in kinks(payoff) if declared and kink],
+        events={t: event(paid.get(t, 0.0), t in dates) for t in {*paid, *dates}},
+        barriers=(low, high),
+        rebate=terms.rebate,
     )
 
 
-def _reach(spot: Array, market: Market, maturity: float, american: bool) -> tuple[float, float]:
-    """The spots at which the payoff can count, whichever rate the hedge meets."""
+def hedge_side(group: Group, terms: Terms) -> bool | None:
+    """True if the hedge is always in debt, False if it never pays more for that, else None."""
+    market, payoff, maturity = group.market, group.payoff, group.maturity
+    if market.borrow_rate in (None, market.rate):
+        return False
+    if (
+        market.cash_dividends and not terms.knock_out
+    ):  # a drop keeps long calls or puts on their side
+        sides = {leg.side > 0 for leg in payoff._legs}
+        return sides.pop() if is_convex(payoff) and len(sides) == 1 else None
+    if terms.knock_out or payoff._customs:
+        return None
+    # The spots at which the payoff can count, whichever rate the hedge meets.
     spread = market.volatility * math.sqrt(maturity)
-    rates = market.rate, market.borrow_rate or 0.0
-    growth = [(rate - market.dividend) * maturity for rate in rates] + [0.0] * american
+    growth = [(rate - market.dividend) * maturity for rate in (market.rate, market.borrow_rate)]
+    growth += [0.0] * bool(terms.american or terms.dates)
     margin = spread * (10 + spread / 2)
-    return spot.min() * math.exp(min(growth) - margin), spot.max() * math.exp(max(growth) + margin)
+    low, high = math.exp(min(growth) - margin), math.exp(max(growth) + margin)
+    return _borrows(payoff, group.spot.min() * low, group.spot.max() * high)
 
 
 def _borrows(payoff: Payoff, low: float, high: float) -> bool | None:
@@ -65,8 +96,6 @@ def _borrows(payoff: Payoff, low: float, high: float) -> bool | None:
     Its debt is spot^2 d(value / spot)/d(spot). If payoff / spot is monotone from `low` to
     `high`, the maximum principle keeps value / spot so, and the driver is linear.
     """
-    if payoff._customs:
-        return None
     strikes = np.unique(kinks(payoff))
     beside = np.outer(strikes, [1 - 1e-12, 1 + 1e-12]).ravel()
     spot = np.concatenate([[low], beside.clip(low, high), [high]])

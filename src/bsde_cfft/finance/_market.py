@@ -1,51 +1,65 @@
 """What a price depends on, and what it comes back as."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._checks import number, numbers
 
+MAX_ENTRIES = 2**24  # of a chain; about 2 GB while it is priced
+
 
 @dataclass(frozen=True)
 class Market:
     """One stock and a bank account. Rates are continuously compounded, per unit of time.
 
+    Each number may be an array. They broadcast with each other, the strikes and the maturity.
+
     Parameters
     ----------
     spot : float or array_like
-    rate : float
+    rate : float or array_like
         Earned on cash.
-    volatility : float
-    dividend : float
+    volatility : float or array_like
+    dividend : float or array_like
         The stock's continuous yield.
-    borrow_rate : float, optional
+    borrow_rate : float or array_like, optional
         Paid on debt; at least `rate`, which is the default.
+    cash_dividends : {date: amount}, optional
+        On each date the spot drops by that amount, to zero at the least.
     """
 
     spot: Any
-    rate: float
-    volatility: float
-    dividend: float = 0.0
-    borrow_rate: float | None = None
+    rate: Any
+    volatility: Any
+    dividend: Any = 0.0
+    borrow_rate: Any = None
+    cash_dividends: Mapping[float, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "spot", prices("spot", self.spot))
+        object.__setattr__(self, "spot", amounts("spot", self.spot))
         optional = () if self.borrow_rate is None else ("borrow_rate",)
         for name in ("rate", "volatility", "dividend", *optional):
-            value = number(name, getattr(self, name), positive=name == "volatility")
-            object.__setattr__(self, name, value)
-        if self.borrow_rate is not None and self.borrow_rate < self.rate:
+            object.__setattr__(
+                self, name, _checked(name, getattr(self, name), name == "volatility")
+            )
+        object.__setattr__(self, "cash_dividends", _schedule(self.cash_dividends))
+        broadcast_shape(columns(self))
+        if optional and (below := np.less(self.borrow_rate, self.rate)).any():
+            borrow, rate = (
+                np.broadcast_to(r, below.shape)[below][0] for r in (self.borrow_rate, self.rate)
+            )
             raise ValueError(
-                f"borrow_rate={self.borrow_rate:g} is below rate={self.rate:g}, which is an "
+                f"borrow_rate={borrow:g} is below rate={rate:g}, which is an "
                 "arbitrage; pass a borrow_rate of at least the rate, or leave it out."
             )
 
 
 @dataclass(frozen=True)
 class Quote:
-    """A value with its first two derivatives in the spot. Arrays if spot or strike was one.
+    """A value with its first two derivatives in the spot. Arrays if any input was one.
 
     Attributes
     ----------
@@ -66,17 +80,58 @@ def quote(rows: Any) -> Quote:
     return Quote(*(rows if rows.ndim > 1 else rows.tolist()))
 
 
-def prices(name: str, value: Any) -> Any:
-    """A positive float, or a read-only array of them."""
-    if isinstance(value, float | int):
-        return number(name, value, positive=True)
-    array = numbers(name, value, positive=True)
+def columns(market: Market) -> dict[str, Any]:
+    """Every number of `market`, by name."""
+    named = {name: value for name, value in vars(market).items() if name != "cash_dividends"}
+    return named | {
+        f"cash_dividends[{t}]": paid for t, paid in (market.cash_dividends or {}).items()
+    }
+
+
+def broadcast_shape(named: Mapping[str, Any]) -> tuple[int, ...]:
+    shapes = {name: value.shape for name, value in named.items() if isinstance(value, np.ndarray)}
+    if not shapes:
+        return ()
+    listed = " and ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+    try:
+        shape = np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        raise ValueError(
+            f"{listed}; pass shapes that broadcast, such as a column of spots and a row of strikes."
+        ) from None
+    if (size := np.prod(shape, dtype=float)) > MAX_ENTRIES:
+        raise ValueError(
+            f"{listed}, which makes {size:.0f} entries, past the size limit of {MAX_ENTRIES}; "
+            "price them in batches."
+        )
+    return shape
+
+
+def amounts(name: str, value: Any) -> Any:
+    """A float of 0 or more, or a read-only array of them."""
+    checked = _checked(name, value, False)
+    if (checked if isinstance(checked, float) else checked.min(initial=0)) < 0:
+        if isinstance(checked, float):
+            raise ValueError(f"{name}={value} is negative; pass 0 or more.")
+        raise ValueError(f"{name} holds {checked.min():g}; pass numbers of 0 or more.")
+    return checked
+
+
+def _checked(name: str, value: Any, positive: bool) -> Any:
+    if isinstance(value, float | int | str) or not np.ndim(value):
+        return number(name, value, positive=positive)
+    array = numbers(name, value, positive=positive)
     array.setflags(write=False)
-    return array if array.ndim else float(array)
+    return array
 
 
-def lifetime(maturity: float) -> float:
-    maturity = number("maturity", maturity)
-    if maturity < 0:
-        raise ValueError(f"maturity={maturity:g} is in the past; pass a time of 0 or more.")
-    return maturity
+def _schedule(dividends: Any) -> dict[float, Any] | None:
+    if dividends is None:
+        return None
+    if not hasattr(dividends, "items"):
+        raise TypeError(f"cash_dividends={dividends!r} is not a mapping; pass {{date: amount}}.")
+    schedule: dict[float, Any] = {}
+    for date, amount in dividends.items():  # a pandas Series may repeat a date
+        date = amounts("a date of cash_dividends", date)
+        schedule[date] = schedule.get(date, 0.0) + amounts(f"cash_dividends[{date:g}]", amount)
+    return dict(sorted(schedule.items())) or None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, number, numbers, probe
-from ._market import prices
+from ._market import Market, amounts, broadcast_shape, columns
 
 
 class Leg(NamedTuple):
@@ -37,10 +37,11 @@ class Custom(NamedTuple):
 
     def pays(self, spot: Array) -> Array:
         flat = spot.ravel()
-        return self.weight * probe("payoff", self.function, flat, flat).reshape(spot.shape)
+        return self.weight * probe("payoff", self.function, flat, flat.copy()).reshape(spot.shape)
 
     def slope(self, spot: Array) -> Array:
-        return (self.pays(spot * (1 + 1e-6)) - self.pays(spot * (1 - 1e-6))) / (2e-6 * spot)
+        low, high = spot * (1 - 1e-6), np.maximum(spot * (1 + 1e-6), 1e-9 * (spot == 0))
+        return (self.pays(high) - self.pays(low)) / (high - low)
 
 
 class Payoff:
@@ -119,7 +120,7 @@ class _Standard(Payoff):
     _digital = False
 
     def __init__(self, strike: ArrayLike) -> None:
-        self._legs = (Leg(1.0, prices("strike", strike), self._side, self._digital),)
+        self._legs = (Leg(1.0, amounts("strike", strike), self._side, self._digital),)
 
 
 class Call(_Standard):
@@ -174,7 +175,7 @@ def check_finite(payoff: Payoff, spot: Array) -> None:
             i = int(np.argmin(np.isfinite(values)))
             raise ValueError(
                 f"payoff returned {values[i]} at spot={spot[i]:.6g}; extend or clip it so that it "
-                "is finite at every positive spot."
+                "is finite at every spot."
             )
 
 
@@ -184,12 +185,10 @@ def kinks(payoff: Payoff) -> list[float]:
     ]
 
 
-def chain_shape(payoff: Payoff, spot: Any) -> tuple[int, ...]:
-    shapes = [getattr(each, "shape", ()) for each in (spot, *(leg.strike for leg in payoff._legs))]
-    try:
-        return np.broadcast_shapes(*shapes) if any(shapes) else ()
-    except ValueError:
-        raise ValueError(
-            f"spot has shape {shapes[0]} and the strikes {shapes[1:]}; pass shapes that broadcast, "
-            "such as a column of spots and a row of strikes."
-        ) from None
+def is_convex(payoff: Payoff) -> bool:
+    return not payoff._customs and all(leg.weight > 0 and not leg.digital for leg in payoff._legs)
+
+
+def chain_shape(payoff: Payoff, market: Market, maturity: Any) -> tuple[int, ...]:
+    strikes = {f"the strike of leg {i}": leg.strike for i, leg in enumerate(payoff._legs, 1)}
+    return broadcast_shape(columns(market) | strikes | {"maturity": maturity})

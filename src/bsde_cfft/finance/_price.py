@@ -1,29 +1,39 @@
 """Price a payoff by solving its BSDE in the log-spot."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._auto.solve import MAX_WORK, solve
+from .._adaptive.solve import MAX_WORK, remedy, solve
+from .._adaptive.survey.functions import check_pointwise
 from .._checks import Array, ConvergenceError, NotFiniteError, instance, number
-from .._problem import BSDE
 from .._solution import Solution
 from ._chain import Group, groups
-from ._hedging import hedging_bsde
-from ._market import Market, Quote, lifetime
-from ._payoffs import Payoff, chain_shape, check_finite, pays, slope
+from ._hedging import hedge_side, hedging_bsde
+from ._limits import at_maturity, at_zero
+from ._market import Market, Quote, amounts, quote
+from ._payoffs import Payoff, chain_shape, check_finite, is_convex, kinks, pays, slope
+from ._terms import Terms, checked_terms
 
-MAX_SPREAD = 15
+_NEARBY = np.linspace(-3, 3, 25)  # standard deviations, where a user's payoff shows its size
+_CHECKED = np.linspace(-6, 6, 97)  # and whether it is pointwise
+_EXERCISED = 1e-6  # a delta this near the payoff's slope, at no time value, is that slope
+_BUMP = 1e-4  # of the spot, for the second derivative of a user's payoff
 
 
 def price(
     payoff: Payoff | Callable[[Array], ArrayLike],
     market: Market,
-    maturity: float,
+    maturity: ArrayLike,
     *,
     american: bool = False,
+    exercise_dates: ArrayLike | None = None,
+    knock_out: tuple[float | None, float | None] | None = None,
+    rebate: float = 0.0,
     tolerance: float | None = None,
     max_work: float = MAX_WORK,
 ) -> Quote:
@@ -32,12 +42,18 @@ def price(
     Parameters
     ----------
     payoff : Payoff or function of the spot
-        Arrays of strikes broadcast with an array of spots, and give arrays back.
+        Arrays of strikes broadcast with those in `market` and `maturity`, and give arrays back.
     market : Market
-    maturity : float
+    maturity : float or array_like
         0 gives the payoff itself.
     american : bool
         Whether the holder may take the whole payoff at any earlier time.
+    exercise_dates : array_like, optional
+        The times, besides maturity, at which the holder may.
+    knock_out : (low, high), optional
+        Spots at which the option ends, watched continuously. None leaves that side open.
+    rebate : float
+        Paid at the moment that it is knocked out.
     tolerance : float, optional
         Absolute, on each value. The default scales with the prices: see docs/finance.md.
     max_work : float
@@ -50,57 +66,56 @@ def price(
     """
     payoff = payoff if isinstance(payoff, Payoff) else Payoff(payoff)
     instance("market", market, Market, "a Market")
-    instance("american", american, (bool, np.bool_), "True or False")
-    maturity = lifetime(maturity)
+    maturity = amounts("maturity", maturity)
+    terms = checked_terms(american, exercise_dates, knock_out, rebate, maturity)
     if tolerance is not None:
         tolerance = number("tolerance", tolerance, positive=True)
-    shape = chain_shape(payoff, market.spot)
-    spot = np.full(shape, market.spot)
-    results = np.zeros((4, spot.size))
-    failure = None
-    if maturity == 0:
-        results[:2] = np.ravel(payoff(spot)), slope(payoff, spot).ravel()
-    else:
-        for group in groups(payoff, spot.ravel(), shape, _group_width(market, maturity, american)):
-            quotes, error = _price_group(group, market, maturity, american, tolerance, max_work)
-            results[:, group.entries], failure = quotes, error or failure
-    if american:  # scaling back may round a value to just below what exercise pays
-        results[0] = np.maximum(results[0], pays(payoff, spot).ravel())
-    quote = Quote(*(results.reshape(4, *shape) if shape else results[:, 0].tolist()))
-    if failure is not None:
-        raise ConvergenceError(_explain(failure, tolerance, quote), quote)
-    return quote
-
-
-def _group_width(market: Market, maturity: float, american: bool) -> float:
-    """The range of log-spots past which two solves cost less, or lose less to round-off."""
-    spread = market.volatility * math.sqrt(maturity)
-    if spread > MAX_SPREAD:
-        raise ValueError(
-            f"volatility={market.volatility:g} over maturity={maturity:g} spreads the spot past "
-            f"what floats can hold; keep volatility * sqrt(maturity) below {MAX_SPREAD}. A "
-            "volatility of 20% is 0.2."
+    shape = chain_shape(payoff, market, maturity)
+    results, failure = np.zeros((4, math.prod(shape))), None
+    for group in groups(payoff, market, maturity, terms, shape):
+        if terms.knock_out:
+            is_out = terms.is_out(group.spot)
+            results[0, group.entries[is_out]] = terms.rebate
+            live = {k: v[~is_out] for k, v in group._asdict().items() if isinstance(v, np.ndarray)}
+            group = group._replace(**live)
+        if not group.spot.size:
+            continue
+        if not group.maturity:
+            rows = at_maturity(group, terms)
+        elif not group.spot[0]:
+            rows = at_zero(group, terms)
+        else:
+            rows, error = _solved(group, terms, tolerance, max_work)
+            failure = error or failure
+        results[:, group.entries] = (
+            rows * group.value_unit / group.spot_unit ** np.array([[0], [1], [2], [0]])
         )
-    one_step = not american and market.borrow_rate is None
-    return min(4.0, spread * (2000 if one_step else 60))
+    results = results.reshape(4, *shape)
+    if terms.american:  # scaling back may round a value to just below what exercise pays
+        spot = np.full(shape, market.spot)
+        results[0] = np.where(
+            terms.is_out(spot), results[0], np.maximum(results[0], pays(payoff, spot))
+        )
+    if failure is not None:
+        raise ConvergenceError(_explain(failure, tolerance, quote(results)), quote(results))
+    return quote(results)
 
 
-def _price_group(
-    group: Group,
-    market: Market,
-    maturity: float,
-    american: bool,
-    tolerance: float | None,
-    max_work: float,
+def _solved(
+    group: Group, terms: Terms, tolerance: float | None, max_work: float
 ) -> tuple[Array, ConvergenceError | None]:
     """Rows of value, delta, gamma and error, and the solver's error if they miss the tolerance."""
     centre = math.sqrt(group.spot.min() * group.spot.max())
-    problem = hedging_bsde(group, market, centre, maturity, american)
+    spread = group.market.volatility * math.sqrt(group.maturity)
+    for custom in group.payoff._customs:
+        with np.errstate(all="ignore"):
+            check_pointwise("payoff", custom.pays, centre * np.exp(min(spread, 2.0) * _CHECKED))
+    borrows = hedge_side(group, terms)
     if tolerance is None:
-        spread = market.volatility * math.sqrt(maturity)
-        target = _default_tolerance(group.payoff, problem, group.spot.min(), spread)
+        target = _default_tolerance(group, terms, borrows is None, spread)
     else:
         target = tolerance / group.value_unit.max()
+    problem = hedging_bsde(group, terms, centre, borrows, target)
     x, failure = np.log(group.spot / centre), None
     try:
         solution = solve(problem, target, cover=x, max_work=max_work)
@@ -111,55 +126,54 @@ def _price_group(
         solution, failure = error.solution, error
         if solution is None:
             raise ConvergenceError(_explain(error, tolerance, None)) from None
-    quotes = _read(solution, group.payoff, market.volatility, centre, x, american)
-    return quotes * (group.value_unit / group.spot_unit ** np.array([[0], [1], [2], [0]])), failure
+    return _read(solution, group, x, terms.american), failure
 
 
-def _default_tolerance(payoff: Payoff, problem: BSDE, spot: float, spread: float) -> float:
-    size = sum(
+def _default_tolerance(group: Group, terms: Terms, is_nonlinear: bool, spread: float) -> float:
+    payoff, spot = group.payoff, group.spot.min()
+    size = abs(terms.rebate) + sum(
         abs(leg.weight) * (1.0 if leg.digital else max(spot, leg.strike)) for leg in payoff._legs
     )
     for custom in payoff._customs:
-        nearby = spot * np.exp(min(spread, 0.5) * np.linspace(-3, 3, 25))
+        nearby = spot * np.exp(min(spread, 0.5) * _NEARBY)
         check_finite(payoff, nearby)
         size += float(np.abs(custom.pays(nearby)).max()) or spot
-    if problem.obstacle is None:
-        return (size or 1.0) * (1e-9 if problem.driver is None else 1e-7)
-    return (size or 1.0) * (1e-6 if _is_convex(payoff) else 1e-4)
+    if terms.american:
+        return (size or 1.0) * (1e-6 if is_convex(payoff) else 1e-4)
+    return (size or 1.0) * (1e-7 if is_nonlinear else 1e-9)
 
 
-def _is_convex(payoff: Payoff) -> bool:
-    return not payoff._customs and all(leg.weight > 0 and not leg.digital for leg in payoff._legs)
-
-
-def _read(
-    solution: Solution, payoff: Payoff, sigma: float, centre: float, x: Array, american: bool
-) -> Array:
+def _read(solution: Solution, group: Group, x: Array, american: bool) -> Array:
     """Rows of value, delta, gamma and error at `x`."""
-    nodes, spot = solution.x, centre * np.exp(x)
-    # With an obstacle Z is linear between nodes, so its slope is taken across them.
-    h = (nodes[-1] - nodes[0]) / (len(nodes) - 1) * (1.0 if american else 1 / 64)
-    points = np.array([np.maximum(x - h, nodes[0]), x, np.minimum(x + h, nodes[-1])])
-    spots = centre * np.exp(points)
-    deltas = solution.z_at(points) / (sigma * spots)
-    value = solution.y_at(x) if x.any() else np.full(len(x), solution.y0)
-    quotes = np.array([value, deltas[1], (deltas[2] - deltas[0]) / (spots[2] - spots[0]), 0 * x])
+    payoff, spot, profile, sigma = (
+        group.payoff,
+        group.spot,
+        solution._profile,
+        group.market.volatility,
+    )
+    value = profile.y_at(x) if x.any() else np.full(len(x), solution.y0)
+    first, second = profile.z_at(x) / sigma, profile.z_at(x, 1) / sigma
+    quotes = np.array([value, first / spot, (second - first) / spot**2, 0 * x + solution.error])
     if american:
-        intrinsic = pays(payoff, spot)
-        time_value = np.interp(x, nodes, solution.y - pays(payoff, centre * np.exp(nodes)))
-        stop = (time_value <= 1e-14 * np.abs(solution.y).max()) | (value <= intrinsic)
-        bend = (
-            (slope(payoff, spot * 1.0001) - slope(payoff, spot * 0.9999)) / (2e-4 * spot)
-            if payoff._customs
-            else 0 * x
+        intrinsic, rise, bend = pays(payoff, spot), slope(payoff, spot), 0 * x
+        if payoff._customs:
+            bend = (slope(payoff, spot * (1 + _BUMP)) - slope(payoff, spot * (1 - _BUMP))) / (
+                2 * _BUMP * spot
+            )
+        is_flush = np.abs(quotes[1] - rise) <= _EXERCISED * (
+            np.abs(rise) + np.abs(intrinsic) / spot
         )
-        quotes[:3, stop] = np.array([intrinsic, slope(payoff, spot), bend])[:, stop]
-    quotes[3] = solution.error
-    if _is_convex(payoff):  # a negative value or gamma that is within the error is a zero
-        for row, noise in (
-            (0, quotes[3]),
-            (2, quotes[3] / (spot * (nodes[-1] - nodes[0]) / 16) ** 2),
-        ):
+        is_flush |= (
+            np.isin(spot, kinks(payoff)) & (value <= intrinsic + 1e-6 * quotes[3]) & (intrinsic > 0)
+        )
+        stop = is_flush & (value - intrinsic <= quotes[3])
+        quotes[1:3, stop] = rise[stop], bend[stop]
+        is_rounding = value - intrinsic <= _EXERCISED * quotes[3]
+        quotes[0, is_rounding] = intrinsic[is_rounding]
+    if is_convex(payoff) and not solution._problem.barriers:  # type: ignore[union-attr]
+        # A negative value or gamma that is within the error is a zero.
+        length = spot * sigma * group.maturity**0.5 / 16
+        for row, noise in ((0, quotes[3]), (2, quotes[3] / length**2)):
             quotes[row, (quotes[row] < 0) & (quotes[row] > -noise)] = 0.0
     return quotes
 
@@ -167,5 +181,10 @@ def _read(
 def _explain(error: ConvergenceError, tolerance: float | None, best: Quote | None) -> str:
     """The solver's reason, with the figures in the caller's units."""
     asked = "The default tolerance" if tolerance is None else f"tolerance={tolerance:g}"
-    reached = "" if best is None else f" The best quote has error={np.max(best.error):.1e}."
-    return f"{asked} was not met: {error._reason}{reached}"
+    if best is None:
+        return f"{asked} was not met: {error._reason}"
+    reached = float(np.max(best.error))
+    return (
+        f"{asked} was not met: {error._reason} The best quote has error={reached:.1e}"
+        f"{remedy(reached, error._reason)}"
+    )

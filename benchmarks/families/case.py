@@ -1,0 +1,58 @@
+"""One problem of a family, with its answer."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bsde_cfft import BSDE, solve
+from bsde_cfft.finance import price
+
+
+class Case(NamedTuple):
+    label: str
+    run: Callable[[], tuple[Any, float]]  # the value and its estimated error
+    answer: Any  # NaN if the reference is not good enough
+    tolerance: float
+
+
+def log_uniform(rng, low, high):
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def solved(problem, answer, tolerance, **drawn):
+    def run():
+        solution = solve(problem, tolerance)
+        return solution.y0, solution.error
+
+    label = " ".join(f"{name}={np.round(value, 4)}" for name, value in drawn.items())
+    return Case(label, run, float(answer), tolerance)
+
+
+def priced(payoff, market, maturity, answer, tolerance, **terms):
+    def run():
+        quote = price(payoff, market, maturity, tolerance=tolerance, **terms)
+        return quote.value, quote.error
+
+    return Case(f"{payoff} in {market}, T={maturity} {terms}", run, answer, tolerance)
+
+
+def stock(payoff, rate, sigma, maturity, spot=100.0, **rest):
+    """A payoff of the spot as a BSDE in its log. `rest` may replace any argument."""
+    plain = {"drift": rate - sigma**2 / 2, "volatility": sigma, "discount": rate}
+    return BSDE(lambda x: payoff(np.exp(x)), maturity=maturity, x0=math.log(spot), **plain | rest)
+
+
+def ordinary(rng):
+    """A rate, a volatility, a maturity, and a strike for a spot of 100."""
+    rate, sigma, maturity = (
+        rng.uniform(0.005, 0.09),
+        rng.uniform(0.1, 0.5),
+        log_uniform(rng, 0.1, 3),
+    )
+    return rate, sigma, maturity, 100 * math.exp(0.6 * sigma * maturity**0.5 * rng.normal())
+
+
+def vanilla(strike, side=1):
+    return lambda spot: np.maximum(side * (spot - strike), 0.0)

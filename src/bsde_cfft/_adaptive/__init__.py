@@ -1,0 +1,1 @@
+"""`solve`: survey -> plan -> run -> estimate and audit -> refine. See docs/architecture.md."""

@@ -1,0 +1,204 @@
+"""Y on a box: sampled finely at the start of each leg, and stepped by ETDRK4."""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache, reduce
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..._checks import EPS, Array, Function, NotFiniteError
+from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
+from ..._functions import COEFFICIENTS
+from ..._problem import has_constant_coefficients
+from ..._profile import Profile
+from ..findings import blow_up
+from ..plan.chart import Square
+from ..plan.mesh import Leg
+from ..run.march import Before, Grid
+from ..run.stepped import MAX_GROWTH, driven, left_domain
+from .audit import dropped_detail
+from .frame import Factors
+from .series import Axis, Sampled, Series, transform
+from .surface import Shells
+from .survey import BoxSurvey
+
+_SLAB = 2**16  # samples at a time: larger leaves the cache, smaller is mostly overhead
+_ROUNDING = 1e-12  # of the largest factor: a smaller term is left out
+_MAX_SPLINE = 2**24  # points from which an event's reads are interpolated
+_CROSS_TERMS = {
+    2: 1.0,
+    3: 1.5,
+}  # on the convolved diffusion, so that explicit cross terms are stable
+
+
+class Box(Grid):
+    def __init__(
+        self,
+        survey: BoxSurvey,
+        shells: Shells,
+        axes: Callable[[Leg], list[Axis]],
+        samples: list[float],
+    ) -> None:
+        """`samples` is the spacing along each axis at which a leg's function is sampled."""
+        super().__init__()
+        self.survey, self.problem, self.frame = survey, survey.problem, survey.frame
+        self.shells, self.axes_of, self.samples = shells, axes, samples
+        self.is_constant = has_constant_coefficients(self.problem)
+        self.is_steady = self.is_constant or not (
+            self.frame.motions or survey.timed & set(COEFFICIENTS)
+        )
+        self.is_exact = False
+        self.analysis = cache(Axis.analysis)
+
+    def start(self, before: Before, leg: Leg) -> None:
+        self.axes = axes = self.axes_of(leg)
+        self.shape = tuple(axis.cells for axis in axes)
+        self.cells, self.time = max(self.cells, math.prod(self.shape)), None
+        self.modes = self._project(before, leg.end)
+        self.noise = max(self.noise, 8 * EPS * float(np.abs(self.modes).sum()))
+        self.limit = MAX_GROWTH * max(1.0, float(np.abs(self.modes).max()))
+        self._move_to(leg.end - INSET * self.problem.maturity)
+        self.is_exact = (
+            self.is_constant and self.problem.driver is None and not self._terms(self._diffusion())
+        )
+        if self.is_exact:
+            return
+        # As in one dimension, the remainder is filtered to keep the mirror's ringing out of it.
+        self.waves = [[a.waves(a.points(), k) * low_pass(a.cells) for k in range(3)] for a in axes]
+        self.weights = lru_cache(maxsize=1)(
+            lambda diffusion, dt: etdrk4_weights(self._symbol(diffusion), dt)
+        )
+        self.miss(dropped_detail(self.survey, leg, before, self._series(leg.end)))
+
+    def step(self, t: float, dt: float) -> None:
+        self._move_to(t + dt / 2)
+        diffusion = self._diffusion()
+        if self.is_exact:
+            self.modes = self.modes * np.exp(dt * self._symbol(diffusion))
+            return
+
+        def remainder(stage: int, time: float, modes: Array) -> Array:
+            self._move_to(time)
+            return transform(self._remainder(time, modes, diffusion), map(self.analysis, self.axes))
+
+        weights, inset = self.weights(diffusion, dt), INSET * self.problem.maturity
+        try:
+            self.modes = etdrk4_step(self.modes, t, dt, weights, remainder, inset)
+        except NotFiniteError as error:
+            raise left_domain(error, t) if error.function == "driver" else error from None
+        if not np.abs(self.modes).max() <= self.limit:
+            raise blow_up(t)
+
+    def read(self, t: float, whole: bool) -> Profile:
+        series = self._series(t)
+        if t and t not in self.survey.request.keep or t in (self.problem.events or ()):
+            # Only an event reads this, so it needs no arrays.
+            room = int((_MAX_SPLINE / self.modes.size) ** (1 / len(self.axes)))
+            density = min(math.ceil(self.axes[0].ds / self.samples[0]), room)
+            empty = np.empty(0)
+            return Profile(t, empty, empty, empty, Sampled(series, max(density, 1)), series, (0, 0))
+        return self.shells.surface(t, series)
+
+    def exact(self, t: float, y: Function) -> Profile:
+        return self.shells.surface(t, y)
+
+    def nodes(self, t: float) -> Array:
+        return np.array(self.axes)
+
+    def _series(self, t: float) -> Series:
+        filters = [np.ones(1) if self.is_exact else low_pass(axis.cells) for axis in self.axes]
+        return Series(self.frame, t, self.axes, reduce(np.multiply, np.ix_(*filters), self.modes))
+
+    def _project(self, before: Before, t: float) -> Array:
+        """The low modes of many more samples than there are nodes, taken a slab at a time."""
+        per_cell = [math.ceil(axis.ds / h) for axis, h in zip(self.axes, self.samples, strict=True)]
+        first, *rest = (axis.points(n) for axis, n in zip(self.axes, per_cell, strict=True))
+        along, *across = (
+            self.analysis(axis, n) for axis, n in zip(self.axes, per_cell, strict=True)
+        )
+        after = before.later.y_at if before.later else None
+        if isinstance(after, Sampled):
+            waves = [a.waves(s) for a, s in zip(after.series.axes, (first, *rest), strict=True)]
+        parts, rows = [], max(_SLAB // math.prod(map(len, rest)), 1)
+        for start in range(0, len(first), rows):
+            slab = slice(start, start + rows)
+            x = self.frame.lattice(t, [first[slab], *rest])
+            if isinstance(after, Sampled):
+                after.known = x, transform(after.series.modes, [waves[0][slab], *waves[1:]]).ravel()
+            values = before(x).reshape(-1, *map(len, rest))
+            parts.append(transform(np.moveaxis(values, 0, -1), across))
+        return np.tensordot(along, np.concatenate(parts), 1)
+
+    def _move_to(self, t: float) -> None:
+        is_first = self.time is None
+        if is_first or (self.frame.motions and t != self.time and not self.is_exact):
+            self.x = self.frame.lattice(t, [axis.points() for axis in self.axes])
+        if is_first or not (self.is_steady or t == self.time):
+            self.factors: Factors = self.frame.factors(self.problem, t, self.x)
+            self.known_terms: dict[tuple[float, ...], dict[tuple[int, ...], Array]] = {}
+        self.time = t
+
+    def _diffusion(self) -> tuple[float, ...]:
+        """The largest along each axis, so that what is left over is stable when explicit."""
+        (_, a, b), d = self.factors, len(self.axes)
+        largest = np.einsum("iip->ip", a).max(axis=1)
+        if np.abs(a[np.triu_indices(d, 1)]).max() > largest.min() / 2:
+            largest = largest * _CROSS_TERMS[d]
+        for i, (axis, chart) in enumerate(zip(self.axes, self.frame.charts, strict=True)):
+            if isinstance(chart, Square) and axis.left == self.survey.limits[i, 0]:
+                # On an even function, a drift c / s acts like a diffusion c.
+                largest[i] += max(
+                    float(b[i].reshape(self.shape).take(0, i).max()) * axis.ds / 2, 0.0
+                )
+        return tuple(largest.tolist())
+
+    def _symbol(self, diffusion: tuple[float, ...]) -> Array:
+        rates = [
+            -each * axis.frequencies**2 for each, axis in zip(diffusion, self.axes, strict=True)
+        ]
+        return sum(np.ix_(*rates), np.array(-self.problem.discount))
+
+    def _terms(self, diffusion: tuple[float, ...]) -> dict[tuple[int, ...], Array]:
+        """The factors that the convolution leaves out, by the order of derivative on each axis."""
+        if diffusion not in self.known_terms:
+            (_, a, b), unit = self.factors, np.eye(len(self.axes), dtype=int)
+            terms = {tuple(row): each for row, each in zip(unit.tolist(), b, strict=True)}
+            for i, j in combinations_with_replacement(range(len(unit)), 2):
+                terms[tuple((unit[i] + unit[j]).tolist())] = (
+                    a[i, i] - diffusion[i] if i == j else 2 * a[i, j]
+                )
+            least = (
+                _ROUNDING
+                * max(*diffusion, 1 / self.problem.maturity)
+                * np.linalg.cond(
+                    self.frame.matrix / np.abs(self.frame.matrix).max(axis=1, keepdims=True)
+                )
+            )
+            self.known_terms[diffusion] = {
+                k: v for k, v in terms.items() if np.abs(v).max() > least
+            }
+        return self.known_terms[diffusion]
+
+    def _remainder(self, t: float, modes: Array, diffusion: tuple[float, ...]) -> Array:
+        @cache
+        def derivative(orders: tuple[int, ...]) -> Array:
+            """Those that start with the same orders share that part of the work."""
+            if not orders:
+                return modes
+            return transform(derivative(orders[:-1]), [self.waves[len(orders) - 1][orders[-1]]])
+
+        rest, d = np.zeros(modes.size), modes.ndim
+        if self.problem.driver is not None:
+            gradient = [derivative(tuple(row)).ravel() for row in np.eye(d, dtype=int).tolist()]
+            sigma, y = self.factors.sigma, derivative((0,) * d).ravel()
+            z = (
+                sigma[..., 0].T @ gradient
+                if sigma.shape[-1] == 1
+                else np.einsum("ijp,ip->jp", sigma, gradient)
+            )
+            rest += driven(self.problem.driver, t, self.x, y, z)
+        for orders, factor in self._terms(diffusion).items():
+            rest += factor * derivative(orders).ravel()
+        derivative.cache_clear()  # it refers to itself, so its arrays would wait for the collector
+        return rest.reshape(modes.shape)

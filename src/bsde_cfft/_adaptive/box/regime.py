@@ -1,0 +1,144 @@
+"""The regime of two and three dimensions."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._problem import has_constant_coefficients
+from ..._profile import Profile
+from ..._solution import check_history_size
+from ..findings import SHORTER, WIDENING, Finding, Level, Refinement, Trial
+from ..plan.chart import Square
+from ..plan.mesh import Leg, Pattern
+from ..regimes.regime import CALL_OVERHEAD, TIME_STEP, Regime
+from ..run.march import Grid
+from .audit import hidden_features
+from .grid import Box
+from .series import Axis
+from .surface import Shells
+from .survey import BoxSurvey
+
+MAX_NODES = 2**21  # with some 60 arrays of that length, about 1 GB
+MAX_AXIS = 2**11  # nodes; its matrices are square
+_MAX_MATRIX = 2**25  # modes x samples along one axis, and what is kept of the slabs
+_CELLS = 2.0  # to a standard deviation at level 0, if anything is stepped
+_SAMPLES = {
+    2: 16.0,
+    3: 4.0,
+}  # to a standard deviation at level 0; twice that if anything is stepped
+_ROOT_SHARE = 0.25  # of the refinement of the samples, for an axis that only sets a volatility
+_SAMPLE_WORK = 0.5  # beside a node's in a stage
+_SAMPLING = Refinement(
+    Level(samples=1), "the sampling of a kink or jump of terminal or an event", 2.5, 1.5, memory=2
+)
+_SPACING = (
+    "the grid spacing (a kink in the driver, or one that too small a volatility leaves sharp)"
+)
+
+
+class BoxRegime(Regime):
+    """Kinks lie along curves, so sampling them is one more thing to refine."""
+
+    def __init__(self, survey: BoxSurvey) -> None:
+        super().__init__(survey.request)
+        self.survey, problem, self.d = survey, survey.problem, len(survey.domain)
+        self.window: Shells = Shells(survey)
+        is_constant = has_constant_coefficients(problem)
+        self.is_exact = is_constant and problem.driver is None
+        self.checks_domain = not self.is_exact or survey.reads_elsewhere
+        self.edges = survey.timeline.edges
+        self.pattern, self.stages = Pattern(1, 1.0), 0.1
+        self.refinements = (_SAMPLING,)
+        if not self.is_exact:
+            self.pattern, self.stages = Pattern(4, 1.8), self.d * (1 if is_constant else 2)
+            in_time, in_space = (
+                Refinement(SHORTER, TIME_STEP, 8),
+                Refinement(Level(space=1), _SPACING, 3, 1.5),
+            )
+            self.refinements = (in_time, in_space, _SAMPLING)
+        self.audits: dict[tuple[int, int], list[Finding]] = {}
+
+    @cached_property
+    def first(self) -> Level:  # type: ignore[override]
+        survey, frame = self.survey, self.survey.frame
+        if self.is_exact:
+            return Level()
+        coarse = [np.linspace(*(0.98 * ends), 9) for ends in survey.domain]
+        _, a, b = frame.factors(
+            survey.problem, self.maturity / 2, frame.lattice(self.maturity / 2, coarse)
+        )
+        levels = [
+            self.stable_level(
+                float(np.abs(b[i]).max()) + survey.push, float(a[i, i].max()), 2 * np.pi * _CELLS
+            )
+            for i, chart in enumerate(frame.charts)
+            if not isinstance(chart, Square)
+        ]
+        return max(levels, default=Level())
+
+    def axes(self, level: Level, leg: Leg) -> list[Axis]:
+        survey = self.survey
+        # Enough that the leg's diffusion damps the first mode left out to nothing.
+        needed = math.sqrt(2 * math.log(max(survey.size / survey.negligible, 1e3))) / math.pi
+        ds = min(math.sqrt((leg.end - leg.first_stop) / self.maturity) / needed, 1 / _CELLS)
+        ds /= 2 ** (level.space / 2)
+        axes = []
+        for (low, high), (least, most) in zip(survey.domain, survey.limits, strict=True):
+            # Whole cells are added, so that a wider box keeps the nodes and samples of a narrower.
+            extra = math.ceil((WIDENING**level.domain - 1) * (high - low) / 2 / ds) * ds
+            left, right = max(low - extra, least), min(high + extra, most)
+            cells = max(math.ceil((right - left) / ds - 1e-9), 8)
+            axes.append(Axis(left, min(ds, (most - left) / cells), cells))
+        return axes
+
+    def samples(self, level: Level) -> list[float]:
+        density = _SAMPLES[self.d] * (1 if self.is_exact else 2) * 2 ** (level.samples / 2)
+        is_root = np.array([isinstance(chart, Square) for chart in self.survey.frame.charts])
+        shares = np.where(is_root, _ROOT_SHARE, 1.0)
+        return (density ** -(shares * self.d / shares.sum())).tolist()
+
+    def cells(self, level: Level) -> int:
+        return max(math.prod(axis.cells for axis in self.axes(level, leg)) for leg in self.legs)
+
+    def cost(self, level: Level) -> float:
+        samples = sum(math.prod(self._counts(level, leg)) for leg in self.legs)
+        return (
+            self.steps(level) * self.stages * (self.cells(level) + CALL_OVERHEAD)
+            + _SAMPLE_WORK * samples
+        )
+
+    def too_large(self, level: Level) -> str:
+        for leg in self.legs:
+            cells, counts = [axis.cells for axis in self.axes(level, leg)], self._counts(level, leg)
+            if math.prod(cells) > MAX_NODES or max(cells) > MAX_AXIS:
+                return (
+                    f"{' x '.join(map(str, cells))} nodes would pass the limit on memory, which is "
+                    f"{MAX_NODES} nodes and {MAX_AXIS} to an axis."
+                )
+            if max(counts[0] * math.prod(cells[1:]), *np.multiply(cells, counts)) > _MAX_MATRIX:
+                return f"{' x '.join(map(str, counts))} samples would pass the limit on memory."
+        check_history_size(
+            len(self.request.keep),
+            self.cells(level) + self.d * math.prod(map(len, self.window.lattice(0.0).axes)),
+        )
+        return ""
+
+    def grid(self, level: Level) -> Grid:
+        return Box(self.survey, self.window, lambda leg: self.axes(level, leg), self.samples(level))
+
+    def audit(self, level: Level, trial: Trial) -> list[Finding]:
+        survey, key = self.survey, (level.space, level.domain)
+        if key not in self.audits:
+            y = float(np.median(trial.profiles[0].y))
+            self.audits[key] = [] if self.is_exact else list(hidden_features(survey, trial, y))
+        rounding = Finding("round-off", survey.gain * (trial.noise + 3 * survey.negligible))
+        return [rounding, *trial.findings, *self.audits[key]]
+
+    def finished(self, profile: Any, trial: Trial) -> Profile:
+        return self.window.with_z(profile)
+
+    def _counts(self, level: Level, leg: Leg) -> list[int]:
+        pairs = zip(self.axes(level, leg), self.samples(level), strict=True)
+        return [axis.cells * math.ceil(axis.ds / h) for axis, h in pairs]

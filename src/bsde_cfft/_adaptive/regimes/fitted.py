@@ -1,0 +1,120 @@
+"""The regime for a problem that singles out points: pins, barriers, edges and jumps in x."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..._checks import Array
+from ..._functions import between, obstacles
+from ..._interpolation import LocalPolynomial
+from ..._profile import Profile, exact_profile
+from ..._quadrature import Partition
+from ..audit import hidden_features
+from ..findings import FINER, Finding, Level, Refinement, Trial, TrialError
+from ..plan.mesh import Pattern
+from ..plan.nodes import plan_nodes
+from ..run.implicit import Implicit, fitted_profile
+from ..run.march import Grid
+from ..slopes import one_sided
+from ..survey.record import Survey
+from ..window import Interval
+from .regime import Regime
+
+_BOTH = Level(time=1, space=2)
+# Passes over the nodes for a step of two stages, and what the iterations for each part add.
+_STAGES = {"linear": 3, "obstacle": 5, "driver": 10, "jumps": 25}
+
+
+class Fitted(Regime):
+    """Second order in the step and the spacing together, with that error extrapolated away."""
+
+    def __init__(self, survey: Survey) -> None:
+        super().__init__(survey.request)
+        self.survey, self.plan, problem = survey, plan_nodes(survey), survey.problem
+        self.window: Interval = Interval(survey, is_generous=False)
+        # Y is self-similar at a cusp, so every scale of time errs alike unless steps shrink fast.
+        self.pattern = Pattern(8, 4.0) if self.plan.cusps.size else Pattern(6, 2.0)
+        self.edges, self.restarts = survey.timeline.edges, survey.restarts
+        self.checks_domain = not all(survey.edges)
+        self.is_held = problem.obstacle is not None or problem.upper_obstacle is not None
+        parts = {"obstacle": self.is_held, "driver": not survey.is_linear, "jumps": survey.jumps}
+        self.stages = sum(cost for part, cost in _STAGES.items() if parts.get(part, True))
+        self.refinements = (
+            Refinement(_BOTH, f"the time step and grid spacing {self._where()}", 8),
+        )
+        if survey.jumps:  # their integral is iterated, which is slow if a step holds several
+            halvings = max(
+                int(np.ceil(np.log2(survey.jumps.rate * self.maturity / self.steps(Level())))), 0
+            )
+            self.first = Level(time=halvings)
+        self.cuts: dict[int, Partition] = {}
+        self.results: dict[Level, Trial] = {}
+        self.audits: dict[Level, list[Finding]] = {}
+
+    def cells(self, level: Level) -> int:
+        return self.plan.cells(level)
+
+    def grid(self, level: Level) -> Grid:
+        return Implicit(self.survey, self.plan.nodes(level), level, self.cuts)
+
+    def improved(
+        self, level: Level, trial: Trial, done: Mapping[Level, Trial | TrialError]
+    ) -> Trial:
+        coarse = done.get(level.moved(_BOTH, -1))
+        if not isinstance(coarse, Trial):
+            return trial
+        if level not in self.results:
+            pairs = zip(trial.profiles, coarse.profiles, strict=True)
+            self.results[level] = replace(
+                trial, profiles=[self._extrapolated(*each) for each in pairs]
+            )
+        return self.results[level]
+
+    def _extrapolated(self, fine: Profile, coarse: Profile) -> Profile:
+        problem, t = self.survey.problem, fine.t
+
+        def y(x: Array) -> Array:
+            values = fine.y_at(x)
+            values = values + (values - coarse.y_at(x)) / 3
+            return between(values, *obstacles(problem, t, x))
+
+        if isinstance(fine.y_at, LocalPolynomial):
+            return fitted_profile(problem, t, fine.x, y(fine.x), fine.y_at.cuts, fine.closed)
+        return replace(exact_profile(problem, t, y, fine.x), has_event=fine.has_event)
+
+    def audit(self, level: Level, trial: Trial) -> list[Finding]:
+        reach, ruler = self.survey.reach, self.survey.ruler
+        if level not in self.audits:
+            self.audits[level] = list(
+                hidden_features(self.survey, trial, self.plan.nodes(level).cuts)
+            )
+            if self.plan.loose:
+                # Y is held at the nearest node instead, which errs by up to a cell's rise.
+                x, jump, turn = np.array(self.plan.loose).T
+                nodes = trial.nodes(0.0)
+                slope = np.abs(turn) + np.abs(jump) / (reach.spread * ruler.volatility(x))
+                error = slope * np.interp(x, nodes, np.gradient(nodes)) * reach.chance(ruler.w(x))
+                cause = (
+                    "a kink or jump of an obstacle that moves too irregularly for nodes to follow"
+                )
+                self.audits[level].append(Finding(cause, float(error.max()) / 2, FINER))
+        noise = reach.gain * (
+            trial.noise + self.window.jitter(trial.profiles[0]) + 2 * reach.negligible
+        )
+        return [Finding("round-off", noise), *trial.findings, *self.audits[level]]
+
+    def finished(self, profile: Profile, trial: Trial) -> Profile:
+        return one_sided(self.survey.problem, profile, 0.0) if self.is_held else profile
+
+    def _where(self) -> str:
+        survey = self.survey
+        if self.is_held:
+            return "at an obstacle"
+        if self.plan.cusps.size:
+            return "at a jump of terminal, under a nonlinear driver"
+        if names := [name for name, found in sorted(survey.breaks.items()) if found]:
+            return f"at a kink or jump in x of {' and '.join(names)}"
+        if edges := [edge for edge in survey.edges if edge]:
+            return f"near x={round(edges[0].x, 12):g}, {edges[0].kind.value}"
+        return "(a steep front, fine detail far from x0, or a stiff or rough driver)"

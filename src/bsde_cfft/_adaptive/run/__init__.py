@@ -1,0 +1,1 @@
+"""One discretisation, run from maturity back to t = 0."""

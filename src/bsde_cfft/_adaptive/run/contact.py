@@ -1,0 +1,127 @@
+"""Reflection at an obstacle b between exact convolutions, to second order in the time step.
+
+max(C, b), with C the value of continuing for one step, misses the chance to stop within the step,
+so it is first order. Where stopping earns k per unit time, u - b is k dt xi^2 near the boundary,
+xi being the distance from it in units of sigma sqrt(dt). One step turns that parabola into
+C - b = k dt (E[(xi + W)+^2] - 1) for a standard normal W. Inverting this at each node recovers u.
+docs/method.md has the derivation.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.special import ndtr
+
+from ..._checks import Array
+from ..._functions import obstacle_at
+from ..plan.layout import Layout
+from ..plan.mesh import Leg, Step
+from .line import Line
+from .march import Before
+
+_XI = np.linspace(-3, 7, 4001)
+_DENSITY = np.exp(-(_XI**2) / 2) / np.sqrt(2 * np.pi)
+_MEAN = _XI * ndtr(_XI) + _DENSITY  # E[(xi + W)+]
+_GAP = _XI * _MEAN + ndtr(_XI) - 1
+# A boundary that moves against the drift adds a cubic term to the parabola. That shows as a slope
+# of xi other than 1, and this is the shift in xi for each unit of the difference.
+_LAG = _DENSITY / (3 * _MEAN)
+_SHIFT = _LAG / (2 * _XI / 3 - np.gradient(_LAG, _XI))
+_SHIFT[_XI < 0] = _SHIFT[np.searchsorted(_XI, 0)]
+_XI_AND_SHIFT = _XI + 1j * _SHIFT  # so that one search of the table gives both
+_MAX_SLOPE_ERROR = 0.5  # beyond this the expansion does not hold
+_MAX_XI = 5.0  # further from the boundary the correction is negligible
+_NO_GAIN = 1e-150  # stands for k <= 0, and can be divided by
+_NEAREST, _FURTHEST = np.interp([-0.5, _MAX_XI], _XI, _GAP).tolist()
+_CENTRAL = np.array([-0.5, 0.0, 0.5])
+_MAX_RINGING = 15  # the log of the most by which the mirror's kinks are allowed to be sharper
+
+
+class Contact:
+    """Reflects weighted values on equally spaced points `s`, at the time `t`."""
+
+    def __init__(self, problem: Any, layout: Layout, s: Array, t: float) -> None:
+        self.sigma, self.ds = problem.volatility, float(s[1] - s[0])
+        b, weight = obstacle_at(problem, "obstacle", t, layout.x(t, s)), layout.weight.on(s)[0]
+        gain = stopping_gain(problem, b, self.ds) / weight
+        self.obstacle, self.gain = b / weight, np.fmax(gain, _NO_GAIN)
+        self.waiting = (gain < 0).nonzero()[0]
+        self.loss, self.gains = -gain[self.waiting], gain > _NO_GAIN
+
+    def __call__(self, dt: float, continuation: Array) -> Array:
+        obstacle = self.obstacle
+        values, gap = np.maximum(continuation, obstacle), continuation - obstacle
+        if self.waiting.size:
+            # Waiting pays now. If it has stopped paying by the step's end, the best time lies
+            # between, where a k that is linear in t passes zero.
+            loss, ahead = self.loss * dt, gap[self.waiting]
+            turns = (ahead < loss / 2).nonzero()[0]
+            loss, nodes = loss[turns], self.waiting[turns]
+            values[nodes] = obstacle[nodes] + loss * (loss / (4 * (loss - ahead[turns])))
+        gap /= self.gain
+        # Only nodes near a boundary differ from the plain maximum.
+        near = ((gap > _NEAREST * dt) & (gap < _FURTHEST * dt)).nonzero()[0]
+        if not near.size:
+            return values
+        part = slice(max(near.item(0) - 2, 0), near.item(-1) + 3)
+        found = np.interp(gap[part] / dt, _GAP, _XI_AND_SHIFT)
+        xi = found.real
+        slope = np.abs(np.correlate(xi, _CENTRAL * (self.sigma * dt**0.5 / self.ds), "same"))
+        excess = np.minimum(np.maximum(slope - 1.0, -_MAX_SLOPE_ERROR), _MAX_SLOPE_ERROR)
+        distance = np.maximum(xi + excess * found.imag, 0.0)
+        lifted = obstacle[part] + self.gain[part] * dt * distance * distance
+        np.copyto(values[part], lifted, where=(xi < _MAX_XI) & self.gains[part])
+        return values
+
+
+def stopping_gain(problem: Any, b: Array, dx: float) -> Array:
+    """k, what stopping earns over waiting per unit time, from the obstacle at points `dx` apart."""
+    gain = problem.discount * b
+    gain[1:-1] -= problem.drift * (b[2:] - b[:-2]) / (2 * dx)
+    gain[1:-1] -= problem.volatility**2 / 2 * (b[2:] - 2 * b[1:-1] + b[:-2]) / dx**2
+    # A kink of b is a spike in k, which says nothing of the nodes beside it. Eroding and dilating
+    # remove it.
+    for extreme in (np.minimum, np.maximum, np.maximum, np.minimum):
+        gain[1:-1] = extreme(extreme(gain[:-2], gain[2:]), gain[1:-1])
+    return gain
+
+
+class Reflected(Line):
+    """A linear problem with constant coefficients, above an obstacle with no pin and no t."""
+
+    def prepare(self, before: Before, leg: Leg) -> None:
+        problem, layout = self.problem, self.layout
+        w = self.basis.iv + sum(layout.weight.rates)
+        drift = problem.drift - (layout.motion(0.0)[1] if layout.motion else 0.0)
+        self.symbol = (problem.volatility**2 / 2 * w + drift) * w - problem.discount
+        self.contact, self.dt = Contact(problem, layout, self.basis.s, leg.end), 0.0
+        self.next = self.modes
+
+    def steps(self, leg: Leg, parts: int) -> list[Step]:
+        """The obstacle would rectify the ringing of a kink that is still sharp, the mirror's
+        included, so the first steps are merged until that has died down."""
+        steps, keep = list(leg.steps(parts)), self.survey.request.keep
+        values = self.basis.decode(self.modes, 0)[0]
+        slopes = np.abs(np.diff(values[:: max(len(values) // 32, 1)]))
+        inner = slopes[len(slopes) // 4 : -len(slopes) // 4].max() + self.survey.reach.negligible
+        ringing = min(math.log(max(slopes[0] / inner, slopes[-1] / inner, 1.0)), _MAX_RINGING)
+        variance = (1 + ringing / (math.pi**2 / 2)) * self.basis.ds**2
+        soonest = max(leg.end - variance / self.problem.volatility**2, leg.first_stop)
+        first = next(i for i, (t, _) in enumerate(steps) if t <= soonest or t in keep)
+        return [(steps[first][0], leg.end - steps[first][0]), *steps[first + 1 :]]
+
+    def step(self, t: float, dt: float) -> None:
+        if dt != self.dt:
+            self.dt, self.multiplier = dt, np.exp(dt * self.symbol)
+        if self.layout.motion:
+            self.contact = Contact(self.problem, self.layout, self.basis.s, t)
+        self.modes = self.next * self.multiplier
+        self.next = self.basis.encode(self.contact(dt, fft.irfft(self.modes)[: self.basis.n]))
+        self.roundings = math.hypot(self.roundings, 2.0)
+
+    def sample(self, t: float, s: Array) -> tuple[Array, Array]:
+        v, slope = self.resampled(self.modes, s)
+        lift = Contact(self.problem, self.layout, s, t)(self.dt, v) - v
+        return self.layout.weight.times(s, v + lift, slope + np.gradient(lift, s[1] - s[0]))

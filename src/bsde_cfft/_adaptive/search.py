@@ -1,0 +1,231 @@
+"""Refine whichever part of a discretisation errs most, until the tolerance is met."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from .._functions import NoZError
+from .._progress import log
+from .estimate import Trend
+from .findings import SHORTER, WIDER, Finding, Level, Trial, TrialError
+from .regimes.regime import Regime
+
+_DOMAIN = "the width of the domain (Y depends on values very far from x0)"
+_DOMAIN_MARGIN = 2.0  # on the difference that a wider domain makes
+_MINOR = 1 / 30  # of the tolerance: an estimate this small need not be measured again
+_PRESSING = 1 / 4  # of the tolerance: a part this large is worth refining
+_FLOOR = 0.9  # of the tolerance: what cannot be refined away leaves no room above this
+_TIME_FIRST = 4  # a step that is unstable on a finer grid looks like a spatial error
+_PATIENCE = 2e7  # work that is spent before a forecast is believed; about a second
+_SETTLED = 0.03  # of the time from maturity: how closely failures must agree to be the problem's
+_FAILURES = (4, 12)  # that must agree, and that are borne in any case
+_RESOLVED = 100  # steps, before which a failure may be no more than a step too long
+
+
+class GiveUp(Exception):
+    """The search cannot go on; the message says why."""
+
+
+@dataclass
+class Budget:
+    limit: float
+    spent: int = 0
+
+
+class Search:
+    def __init__(self, regime: Regime, tolerance: float, budget: Budget) -> None:
+        self.regime, self.tolerance, self.budget = regime, tolerance, budget
+        self.worst, self.level, self.work = regime.window.worst, regime.first, 0
+        self.trends = [Trend(refinement, self.worst) for refinement in regime.refinements]
+        self.best: tuple[Trial, Array, Level] | None = None
+        self.cause = "the size of the first attempt (a wide cover, a strong drift or many dates)"
+        self.truncation: Array | float = math.inf if regime.checks_domain else 0.0
+        self.truncation_at: Level | None = None
+        self.failures: list[TrialError] = []
+        self.trials: dict[Level, Trial | TrialError] = {}
+
+    def advance(self) -> bool:
+        """Take the most useful next measurement. True once the tolerance is met."""
+        try:
+            return self._advance()
+        except TrialError as failure:
+            self._recover(failure)
+            return False
+
+    def forecast(self) -> float:
+        """The work still needed, at the least."""
+        level = self.level
+        for trend in self.trends:
+            level = level.moved(
+                trend.refinement.move, min(trend.refinements_to(self.tolerance), 12)
+            )
+        return 0.0 if level in self.trials else self.regime.cost(level)
+
+    def _advance(self) -> bool:
+        level, worst = self.level, self.worst
+        trial = self._result(level)
+        is_measured = all(trend.differences for trend in self.trends)
+        if self.truncation_at is None and self.regime.checks_domain and is_measured:
+            self._check_domain()
+        zero = np.zeros((len(trial.profiles), self.regime.window.bins))
+        findings = [*self.regime.audit(level, trial), Finding(_DOMAIN, self.truncation, WIDER)]
+        estimate = sum((trend.estimate() for trend in self.trends), zero)
+        total = sum((finding.error for finding in findings), estimate)
+        error = worst(total)
+        # A new estimate for the best level replaces its old one, even if it is larger.
+        if (
+            not self.best
+            or self.best[2] == level
+            or error <= max(worst(self.best[1]), self.tolerance)
+        ):
+            self.best = trial, total, level
+        log.info("%d steps on %d nodes: estimated error %.1e", trial.steps, trial.cells, error)
+
+        if error <= self.tolerance:
+            return not any(
+                t.size() > _MINOR * self.tolerance and self._update(t) for t in self.trends
+            )
+        sizes = {each.cause: (worst(zero + each.error), each.move) for each in findings}
+        fixed = {cause: size for cause, (size, move) in sizes.items() if move is None}
+        floor = sum(fixed.values())
+        if (
+            not self.trends
+            and floor > error / 2
+            or (floor > _FLOOR * self.tolerance and floor > _MINOR * error)
+        ):
+            raise GiveUp(f"{max(fixed, key=fixed.__getitem__)} limits the accuracy.")
+        if not is_measured:
+            sizes.pop(_DOMAIN)
+        size, cause, move = (
+            max((s, c, m) for c, (s, m) in sizes.items() if m is not None)
+            if len(sizes) > len(fixed)
+            else (0.0, "", WIDER)
+        )
+        # Differences between trials that miss something mean little, so that is mended first.
+        if size > worst(estimate) or (size > self.tolerance and move != WIDER):
+            self.cause = cause
+            self._check_domain() if move == WIDER else self._refine_for(move)
+        else:
+            self._refine()
+        self._check_forecast()
+        return False
+
+    def _trial(self, level: Level) -> Trial:
+        if level not in self.trials:
+            cost = self.regime.cost(level)
+            if problem := self.regime.too_large(level):
+                raise GiveUp(f"{problem} The accuracy is limited by {self.cause}.")
+            if self.budget.spent + cost > self.budget.limit:
+                raise self._unaffordable()
+            try:
+                self.trials[level] = self.regime.run(level)
+            except (TrialError, NoZError) as error:
+                failure = self.trials[level] = (
+                    error if isinstance(error, TrialError) else no_z(error)
+                )
+                cost *= 1 - failure.t / self.regime.maturity
+            self.work += int(cost)
+            self.budget.spent += int(cost)
+        trial = self.trials[level]
+        if isinstance(trial, TrialError):
+            raise trial
+        return trial
+
+    def _result(self, level: Level) -> Trial:
+        return self.regime.improved(level, self._trial(level), self.trials)
+
+    def _refine(self) -> None:
+        first, largest = self.trends[0], max(trend.size() for trend in self.trends)
+        pressing = [t for t in self.trends if t.size() >= min(largest, _PRESSING * self.tolerance)]
+        trend = max(pressing, key=lambda t: t.last() * (_TIME_FIRST if t is first else 1))
+        self.cause = trend.refinement.cause
+        if self._update(trend) or (not trend.shrinks() and self._update(first)):
+            return
+        if trend.diverges():
+            raise GiveUp(f"refining {self.cause} makes the result worse.")
+        self._extend(trend)
+
+    def _refine_for(self, move: Level) -> None:
+        for trend in self.trends:
+            if np.dot(trend.refinement.move, move):
+                return self._extend(trend)
+        self.level = self.level.moved(move)
+
+    def _extend(self, trend: Trend) -> None:
+        self.level = self.level.moved(trend.refinement.move)
+        trend.differences.append(self._measure(trend))
+
+    def _measure(self, trend: Trend) -> Array:
+        fine, coarse = (self._result(self.level.moved(trend.refinement.move, i)) for i in (0, -1))
+        trend.measured_at = self.level
+        return self.regime.window.difference(fine, coarse)
+
+    def _update(self, trend: Trend) -> bool:
+        """Repeat the trend's last measurement if another refinement has outdated it."""
+        if not trend.differences or trend.measured_at == self.level:
+            return False
+        trend.differences[-1] = self._measure(trend)
+        return True
+
+    def _check_domain(self) -> None:
+        """Compare with a wider domain; move to it first if that has been done at this level."""
+        if self.truncation_at == self.level:
+            self.level = self.level.moved(WIDER)
+        trial, differences = self._trial(self.level), []
+        # Further out the solution may grow too fast to compute. A narrower domain errs more than
+        # this one, so it gives a bound too.
+        for direction in (1, -1):
+            try:
+                other = self._trial(self.level.moved(WIDER, direction))
+            except TrialError:
+                if direction < 0:
+                    raise
+                continue
+            differences.append(_DOMAIN_MARGIN * self.regime.window.difference(trial, other))
+            if (
+                self.truncation_at is None
+                or self.worst(differences[-1]) < _PRESSING * self.tolerance
+            ):
+                break
+        self.truncation, self.truncation_at = min(differences, key=self.worst), self.level
+
+    def _check_forecast(self) -> None:
+        if self.work > _PATIENCE and self.budget.spent + self.forecast() > self.budget.limit:
+            raise self._unaffordable()
+
+    def _unaffordable(self) -> GiveUp:
+        if self.failures and not self.best:
+            return GiveUp(
+                f"as far as max_work={self.budget.limit:g} shows, {self.failures[-1].verdict}"
+            )
+        return GiveUp(
+            f"max_work={self.budget.limit:g} cannot suffice. The accuracy is limited by {self.cause}."
+        )
+
+    def _recover(self, failure: TrialError) -> None:
+        """Refine, unless the failure has proved to be the problem's own."""
+        self.failures.append(failure)
+        times = [each.t for each in self.failures[-_FAILURES[0] :]]
+        elapsed = self.regime.maturity - failure.t
+        is_settled = len(times) == _FAILURES[0] and np.ptp(times) <= _SETTLED * elapsed
+        is_resolved = self.regime.steps(self.level) * elapsed / self.regime.maturity > _RESOLVED
+        if (is_settled and is_resolved) or not self.trends or len(self.failures) > _FAILURES[1]:
+            self.best = None
+            raise GiveUp(failure.verdict)
+        moves = [t.refinement.move for t in self.trends if np.dot(t.refinement.move, failure.move)]
+        for trend in self.trends:
+            if trend.refinement.move in moves:
+                trend.differences.clear()
+                self.level = self.level.moved(trend.refinement.move)
+
+
+def no_z(error: NoZError) -> TrialError:
+    return TrialError(
+        f"z = volatility(t, x, y, z) * du/dx has no solution near t={error.t:.3g}, x={error.x:.3g}, "
+        "where du/dx times the volatility's slope in z reaches 1; weaken its dependence on z, or "
+        "shorten the maturity.",
+        error.t,
+        SHORTER,
+    )

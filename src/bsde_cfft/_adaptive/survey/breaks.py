@@ -1,0 +1,115 @@
+"""The kinks and jumps in x of the terminal function, the coefficients and the obstacles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..._checks import Array, Function
+from ..._quadrature import breaks_of, partition
+
+_MISFITS = (1e-12, 1e-6)  # of a function's size; the second serves one that is noisy
+_BESIDE = 1e-4 * np.array([-3, -1, 1, 3])  # of a panel: where a break's kind is read
+_SAME = 1e-5  # of a panel: breaks this close at two times are one that stands still
+_MAX_DEGREE = 8  # of a track in t
+
+
+class Break(NamedTuple):
+    x: float
+    jump: float  # in the value; 0 at a kink
+    turn: float  # the change of slope
+
+
+class Track(NamedTuple):
+    """A break that moves with time."""
+
+    path: Polynomial
+    misfit: float
+
+
+@dataclass(frozen=True)
+class Breaks:
+    """Those of one function, over all times."""
+
+    standing: tuple[Break, ...] = ()
+    moving: tuple[Track, ...] = ()
+    loose: tuple[Break, ...] = ()  # sightings of breaks that follow no track
+    jumps: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.standing or self.moving or self.loose)
+
+
+def find_breaks(function: Function, edges: Array) -> list[Break]:
+    """`edges` are those of the panels that are tested."""
+
+    def tame(x: Array) -> Array:
+        return np.nan_to_num(function(x), posinf=0, neginf=0)
+
+    size = np.abs(tame(edges[len(edges) // 4 : -len(edges) // 4 : 8]))
+    size = size[(size > 0) & (size < 1e50)]
+    for misfit in _MISFITS:
+        pieces = partition(tame, edges, misfit * (np.median(size) if size.size else 1e-30))
+        if not pieces.unresolved:
+            break
+    points = breaks_of(pieces)
+    if not points.size:
+        return []
+    step = np.interp(points, edges, np.gradient(edges))
+    values = tame((points[:, None] + step[:, None] * _BESIDE).ravel()).reshape(-1, len(_BESIDE))
+    before, across, after = np.diff(values).T
+    excess = across - (before + after) / 2
+    jumps = np.where(np.abs(excess) > np.abs(before) + np.abs(after), excess, 0.0)
+    turns = (after - before) / (step * (_BESIDE[1] - _BESIDE[0]))
+    return [
+        Break(*each) for each in zip(points.tolist(), jumps.tolist(), turns.tolist(), strict=True)
+    ]
+
+
+def follow(
+    at: Callable[[float], Function],
+    times: list[float],
+    edges: Array,
+    counts: Callable[[Break], bool],
+    is_lasting: bool,
+) -> Breaks:
+    """The breaks that `counts` of the function `at` each of `times`.
+
+    If the function `is_lasting`, with no jump in t, one seen only once must be moving.
+    """
+    seen = [[each for each in find_breaks(at(t), edges) if counts(each)] for t in times]
+    everything = sorted(each for found in seen for each in found)
+    if not everything:
+        return Breaks()
+    jumps = any(each.jump for each in everything)
+    points = np.array([each.x for each in everything])
+    apart = np.diff(points) > _SAME * np.interp(points[1:], edges, np.gradient(edges))
+    group = np.append(0, np.cumsum(apart))
+    recurs = np.bincount(group)[group] > min(1, len(times) - 1)
+    standing = [everything[i] for i in np.flatnonzero(recurs & np.append(True, apart))]
+    single = {everything[i] for i in np.flatnonzero(~recurs)}
+    rows = [(t, [b.x for b in found if b in single]) for t, found in zip(times, seen, strict=True)]
+    tracks = _tracks([row for row in rows if row[1]], float(np.diff(edges).min()))
+    if tracks or not single:
+        return Breaks(tuple(standing), tracks, (), jumps)
+    if is_lasting:
+        return Breaks(tuple(standing), (), tuple(sorted(single)), jumps)
+    return Breaks(tuple(sorted({*standing, *single})), (), (), jumps)
+
+
+def _tracks(rows: list[tuple[float, list[float]]], panel: float) -> tuple[Track, ...]:
+    """A polynomial for each column of the sightings, or nothing if any has none."""
+    if len({len(points) for _, points in rows}) != 1:
+        return ()
+    times, tracks = np.array([t for t, _ in rows]), []
+    for points in np.array([points for _, points in rows]).T:
+        for degree in range(1, min(len(times) - 2, _MAX_DEGREE + 1)):
+            path = Polynomial.fit(times, points, degree)
+            if (misfit := float(np.abs(path(times) - points).max())) < _SAME * panel:
+                tracks.append(Track(path, misfit))
+                break
+        else:
+            return ()
+    return tuple(tracks)

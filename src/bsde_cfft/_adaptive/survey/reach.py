@@ -1,0 +1,120 @@
+"""Widen the fan by all that carries values to x0, and cut it where they stop counting."""
+
+import math
+
+import numpy as np
+
+from ..._checks import Array, ConvergenceError, evaluate
+from ..._functions import COEFFICIENTS
+from ..._problem import BSDE
+from .dates import spy
+from .fan import MEDIAN, SCORES, SIDE, Fan, outward
+from .jumps import Jumps
+from .record import Reach, Request
+from .response import Response, decoupled
+from .sizes import TINY, log_sizes, significant
+from .terrain import Kind, Ruler
+
+NEGLIGIBLE = 1e-2  # of the tolerance
+_BELOW_ROUND_OFF = 1e-19  # of the size of Y: negligible at any tolerance
+_WIDE_PUSH = 3.0  # standard deviations; the centre follows the middle of a wider range
+MAX_GAIN = 1e8  # an event that turns on the sign of `after` has no finite gain
+_SIZE_TIMES = 8  # at which the size of Y is read on the way
+
+
+def find_reach(
+    request: Request,
+    ruler: Ruler,
+    fan: Fan,
+    cover: tuple[float, float],
+    response: Response,
+    jumps: Jumps | None,
+    moments: list[float],
+    margin: float,
+) -> Reach:
+    """`margin` is in standard deviations."""
+    problem, w = request.problem, fan.w
+    low, high = response.push
+    if low or high:
+        is_wide = (high - low) * problem.maturity > _WIDE_PUSH * fan.spread
+        shared = (low + high) / 2 if is_wide else min(max(0.0, low), high)
+        w = w + fan.times[:, None] * np.array([low, shared, high])[SIDE + 1]
+    if jumps:
+        deviation = fan.spread * float(ruler.volatility(problem.x0))
+        w = ruler.w(ruler.x(w) + jumps.reach(problem.maturity, deviation))
+    bare, w = w, ruler.clip(w + margin * fan.spread * SIDE)
+
+    paid, gain, shift = TINY, 1.0, 0.0 * SCORES
+    if problem.events:
+        paid, gain, shift = _events(problem, ruler, fan, w)
+        w = ruler.clip(w + shift)
+    sizes = log_sizes(problem, ruler.x(w[-1]), moments)
+    if ruler.table or problem.barriers:  # the way may lead through larger values than its end
+        for row in w[:: len(w) // _SIZE_TIMES + 1]:
+            sizes = np.maximum(sizes, log_sizes(problem, ruler.x(row), moments[::4]))
+    if problem.events:
+        sizes = np.fmax(sizes, np.log(paid))
+    at_median = math.exp(min(np.fmax(sizes[0, MEDIAN], -700), 700))
+    negligible = max(NEGLIGIBLE * request.tolerance / gain, _BELOW_ROUND_OFF * at_median)
+    _check_ends(request, ruler, bare, sizes[0])
+    columns = significant(sizes[0], negligible, problem)
+    visited = float(fan.w[0, 0]), float(fan.w[0, -1])
+    return Reach(
+        fan.times,
+        w,
+        fan.spread,
+        cover,
+        visited,
+        sizes,
+        columns,
+        negligible,
+        gain,
+        bool(shift.any()),
+    )
+
+
+def _events(problem: BSDE, ruler: Ruler, fan: Fan, w: Array) -> tuple[Array, float, Array]:
+    """The largest value of an event at each quantile, their gain, and how far they move it."""
+    paid, gain, shift, checked = TINY + 0 * SCORES, 1.0, 0.0 * SCORES, set()
+    for date, event in (problem.events or {}).items():
+        now = ruler.clip(w[min(fan.times.searchsorted(date), len(w) - 1)] + shift)
+        x = ruler.x(now)
+        reading = spy(problem, date, event, x, check=id(event) not in checked)
+        checked.add(id(event))
+        paid, gain = np.fmax(paid, reading.size), gain * max(reading.gain, 1.0)
+        if reading.lowest is not x:
+            below, above = (
+                ruler.w(each) - ruler.w(x) for each in (reading.lowest, reading.highest)
+            )
+            # A quantile moves as far as any point inside it does...
+            inside = [outward(np.maximum, np.maximum(m, m[::-1])) for m in (-below, above)]
+            # ...but no further than a process that starts afresh from the furthest read.
+            reads = [
+                outward(np.maximum, np.maximum(m, m[::-1])) for m in (-now - below, now + above)
+            ]
+            afresh = np.where(SIDE < 0, *reads) + np.abs(SCORES) * fan.spread - SIDE * w[-1]
+            moved = np.minimum(np.abs(shift) + np.where(SIDE < 0, *inside), afresh)
+            shift = SIDE * np.maximum(np.abs(shift), moved)
+    return paid, min(gain, MAX_GAIN), shift
+
+
+def _check_ends(request: Request, ruler: Ruler, w: Array, size: Array) -> None:
+    """Refuse a process that is likely to go where the equation does not say what happens."""
+    problem = request.problem
+    for sign, edge, limit in zip((-1, 1), ruler.edges, ruler.limits, strict=True):
+        if edge.kind not in (Kind.UNDEFINED, Kind.ESCAPE):
+            continue
+        touches = (sign * w >= sign * limit).any(axis=0)
+        score = max((sign * SCORES[touches]).min(initial=np.inf) - 0.5, 0.0)
+        stake = np.fmax.reduce(size[np.abs(SCORES) <= score + 1])
+        if stake - score**2 / 2 < math.log(request.tolerance / 10):
+            continue
+        if edge.kind is Kind.ESCAPE:
+            raise ConvergenceError(
+                f"The forward process can run past x={edge.x:.3g} before maturity, where the drift "
+                "grows faster than linearly; cap it, or shorten the maturity."
+            )
+        x = np.sort(edge.x + (edge.x - problem.x0) * np.array([-1, 1e-3, 1e-6]))
+        for name in COEFFICIENTS:
+            for t in np.linspace(0, problem.maturity, _SIZE_TIMES + 1).tolist():
+                evaluate(name, getattr(decoupled(problem), name), x, t, x)
