@@ -1,10 +1,25 @@
 """Problems that several test files share."""
 
 import numpy as np
+import pytest
 
-from bsde_cfft import BSDE
+from bsde_cfft import BSDE, solve
+from bsde_cfft.paper._experiments.gallery import GALLERY
 
 AT_THE_MONEY = np.log(100)
+
+
+def gallery(name):
+    return GALLERY[name].state()
+
+
+def check(problem, y0, tolerance, z0=None):
+    s = solve(problem, tolerance)
+    assert abs(s.y0 - y0) <= tolerance
+    assert s.error <= tolerance
+    if z0 is not None:
+        assert s.z0 == pytest.approx(z0, abs=10 * tolerance)
+    return s
 
 
 def brownian(terminal=np.cos, **changes):

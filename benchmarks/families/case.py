@@ -26,7 +26,7 @@ def solved(problem, answer, tolerance, **drawn):
         solution = solve(problem, tolerance)
         return solution.y0, solution.error
 
-    label = " ".join(f"{name}={np.round(value, 4)}" for name, value in drawn.items())
+    label = " ".join(f"{name}={value:.4g}" for name, value in drawn.items())
     return Case(label, run, float(answer), tolerance)
 
 

@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import ncx2, norm, poisson
@@ -102,12 +101,8 @@ def fourier_call(spot, strike, rate, maturity, log_moment):
     """Lewis's integral. `log_moment(w)` is ln E (S_T / forward)^w."""
     k = np.log(spot / strike) + rate * maturity
 
-    def integrand(u):
-        return np.exp(1j * u * k + log_moment(0.5 + 1j * u)).real / (u * u + 0.25)
-
-    total = sum(
-        quad(integrand, a, b, epsabs=1e-13, limit=500)[0] for a, b in pairwise([0, 5, 50, 3000])
-    )
+    u, weights = gauss([0, 5, 50, 1000], 100)
+    total = np.exp(1j * u * k + log_moment(0.5 + 1j * u)).real / (u * u + 0.25) @ weights
     return spot - np.sqrt(spot * strike) * np.exp(-rate * maturity / 2) * total / np.pi
 
 

@@ -47,7 +47,7 @@ _GOLDEN_SECTION = 0.381966
 class Partition(NamedTuple):
     edges: Array  # of the panels that were split, and of their pieces
     deep: Array  # rows of the centre and the width of each panel that was split often
-    unresolved: float  # the integral of the misfit where splitting gave up
+    unresolved: Array  # rows of the place and the integral of the misfit, where splitting gave up
 
 
 def uneven_edges(low: float, high: float, panels: int) -> Array:
@@ -63,7 +63,7 @@ def partition(function: Function, edges: Array, misfit: float, mass: float = 0.0
     A panel is left whole once a polynomial fits to within `misfit`, or that times its width is
     within `mass`. Otherwise panels shrink to round-off around a jump.
     """
-    found, deep, unresolved = [np.empty(0)], [np.empty((2, 0))], 0.0
+    found, deep, unresolved = [np.empty(0)], [np.empty((2, 0))], np.empty((2, 0))
     left, width = edges[:-1], edges[1:] - edges[:-1]
     for depth in range(_MAX_DEPTH):
         values = function((left[:, None] + width[:, None] * TEST_POINTS).ravel())
@@ -73,8 +73,8 @@ def partition(function: Function, edges: Array, misfit: float, mass: float = 0.0
         rough = (error > misfit + _NOISE * np.abs(values[:, 4])) & (error * width > mass)
         rough = (rough & (width > 16 * EPS * np.abs(left))).nonzero()[0]
         if len(_SPLITS) * len(rough) > _MAX_PANELS:
-            unresolved = float(error[rough] @ width[rough])
-        if unresolved or not len(rough):
+            unresolved = np.array([left, error * width])[:, rough]
+        if unresolved.size or not len(rough):
             break
         left, width = left[rough], width[rough]
         if depth >= _BREAK_DEPTH:

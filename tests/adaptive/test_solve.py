@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pytest
 from oracles import cev_call, cir_bond, method_of_lines, normal_mean, option, slope
-from problems import brownian, paper_option
+from problems import brownian, check, gallery, paper_option
 from scipy.integrate import quad
 from scipy.special import expit
 from scipy.stats import norm
@@ -13,19 +13,8 @@ from scipy.stats import norm
 from benchmarks import families
 from benchmarks.families import markets
 from bsde_cfft import ConvergenceError, solve
-from bsde_cfft.paper._experiments.problems import problems
 
-PROBLEMS = {name: problem.bsde for name, problem in problems().items()}
 MEAN_REVERTED = np.exp(0.5 * (1 - np.exp(-2)) + 0.02 * (1 - np.exp(-4)))
-
-
-def check(problem, y0, tolerance, z0=None):
-    s = solve(problem, tolerance)
-    assert abs(s.y0 - y0) <= tolerance
-    assert s.error <= tolerance
-    if z0 is not None:
-        assert s.z0 == pytest.approx(z0, abs=10 * tolerance)
-    return s
 
 
 def call(x):
@@ -53,11 +42,11 @@ def cev_z0():
     ],
 )
 def test_reference_problems(name, y0, z0, tolerance):
-    check(PROBLEMS[name], y0, tolerance, z0)
+    check(gallery(name), y0, tolerance, z0)
 
 
 def test_default_risk():
-    problem = PROBLEMS["default risk"]
+    problem = gallery("default risk")
     s = check(problem, 97.704476, 1e-6)
     assert s.z0 == pytest.approx(method_of_lines(problem, 1.4)[1], abs=1e-4)
 
@@ -226,7 +215,7 @@ def test_no_driver_takes_one_convolution():
 
 @pytest.mark.parametrize("cover", [(), (-6, 9)])
 def test_the_arrays_can_be_trusted(cover):
-    s = solve(PROBLEMS["sine"], 1e-7, cover=cover)
+    s = solve(gallery("sine"), 1e-7, cover=cover)
     assert s.x[0] <= min(cover, default=-0.5) and s.x[-1] >= max(cover, default=0.5)
     assert np.abs(s.y - np.sin(s.x)).max() <= 1e-7
     assert np.abs(s.z - np.cos(s.x)).max() <= 1e-6
@@ -245,7 +234,7 @@ def test_each_kept_time_has_an_honest_error(driver):
 
 def test_the_work_limit_carries_the_best_solution():
     with pytest.raises(ConvergenceError, match=r"1e-11.*max_work=1e\+06.*time step") as caught:
-        solve(PROBLEMS["sine"], 1e-11, max_work=1e6)
+        solve(gallery("sine"), 1e-11, max_work=1e6)
     best = caught.value.solution
     assert abs(best.y0) <= best.error < 1e-2
     assert best.work <= 1e6
@@ -273,12 +262,12 @@ def test_problems_with_no_solution(problem, message):
 
 def test_progress_is_logged(caplog):
     with caplog.at_level(logging.INFO, "bsde_cfft"):
-        s = solve(PROBLEMS["logistic"])
+        s = solve(gallery("logistic"))
     assert f"{s.steps} steps on {s.intervals} nodes" in caplog.text
 
 
 def test_the_residual_along_paths_has_order_one_half():
-    problem, counts, residuals = PROBLEMS["state-dependent"], np.array([8, 16, 32, 64]), []
+    problem, counts, residuals = gallery("state-dependent"), np.array([8, 16, 32, 64]), []
     for n in counts:
         s = solve(problem, 1e-5, keep_times=np.linspace(0, 1, n + 1))
         p = s.simulate(2000, np.random.default_rng(1))

@@ -9,7 +9,6 @@ import numpy as np
 from .._checks import Array
 from .findings import Level, Refinement
 
-_LUCK = 100.0  # two trials may agree this many times better than they are right
 _TAIL_MARGIN = 1.5  # on the sum of the differences still to come
 _SLOWEST = 1.1  # the ratio assumed of differences that do not shrink
 _STEADY = 3  # ratios that make a trend
@@ -30,13 +29,13 @@ class Trend:
             return math.inf
         *earlier, last = self.differences[-1 - self.refinement.memory :]
         if not earlier:
-            return _LUCK * last
+            return self.refinement.luck * last
         guard = np.max(
             [d / self.refinement.fastest**age for age, d in enumerate(earlier[::-1], 1)], axis=0
         )
         # The differences to come form a geometric series.
         factor = max(self.refinement.safety, _TAIL_MARGIN / (max(self._ratios()[-1], _SLOWEST) - 1))
-        return factor * np.maximum(last, np.minimum(guard, _LUCK * last))
+        return factor * np.maximum(last, np.minimum(guard, self.refinement.luck * last))
 
     def size(self) -> float:
         return self.worst(np.asarray(self.estimate())) if self.differences else math.inf

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._checks import Array
+from .._checks import Array, NotFiniteError
+from .._functions import NoZError
 from .._profile import Profile
 
 
@@ -40,6 +41,7 @@ class Refinement(NamedTuple):
     fastest: float  # the ratio by which the differences can be trusted to shrink, at best
     safety: float = 1.0  # the least multiple of the last difference that counts as the error
     memory: int = 1  # how many earlier differences guard against a lucky last one
+    luck: float = 100.0  # two trials may agree this many times better than they are right
 
 
 @dataclass(frozen=True)
@@ -70,4 +72,21 @@ def blow_up(t: float) -> TrialError:
         f"the solution blows up near t={t:.3g} however short the step; shorten the maturity, or "
         "limit the growth of driver, drift and terminal.",
         t,
+    )
+
+
+def left_domain(error: NotFiniteError, t: float) -> TrialError:
+    return TrialError(
+        f"near t={t:.3g}, however short the step, Y leaves the values on which {error.function} "
+        f"is finite, or blows up: {str(error).partition(';')[0]}. Extend or clip it there.",
+        t,
+    )
+
+
+def no_z(error: NoZError) -> TrialError:
+    return TrialError(
+        f"z = volatility(t, x, y, z) * du/dx has no solution near t={error.t:.3g}, x={error.x:.3g}, "
+        "where du/dx times the volatility's slope in z reaches 1; weaken its dependence on z, or "
+        "shorten the maturity.",
+        error.t,
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from .._checks import Array
 from .._functions import NoZError
 from .._progress import log
 from .estimate import Trend
-from .findings import SHORTER, WIDER, Finding, Level, Trial, TrialError
+from .findings import WIDER, Level, Trial, TrialError, no_z
 from .regimes.regime import Regime
 
 _DOMAIN = "the width of the domain (Y depends on values very far from x0)"
 _DOMAIN_MARGIN = 2.0  # on the difference that a wider domain makes
-_MINOR = 1 / 30  # of the tolerance: an estimate this small need not be measured again
+_DOUBT = 10  # how far the other errors must have fallen for the domain to be measured again
+_NEAR_FLOOR = 1 / 30  # of the error: the rest has then been refined as far as is worth it
 _PRESSING = 1 / 4  # of the tolerance: a part this large is worth refining
 _FLOOR = 0.9  # of the tolerance: what cannot be refined away leaves no room above this
 _TIME_FIRST = 4  # a step that is unstable on a finer grid looks like a spatial error
@@ -34,12 +36,18 @@ class Budget:
     spent: int = 0
 
 
+class Best(NamedTuple):
+    trial: Trial
+    estimate: Array
+    level: Level
+
+
 class Search:
     def __init__(self, regime: Regime, tolerance: float, budget: Budget) -> None:
         self.regime, self.tolerance, self.budget = regime, tolerance, budget
         self.worst, self.level, self.work = regime.window.worst, regime.first, 0
         self.trends = [Trend(refinement, self.worst) for refinement in regime.refinements]
-        self.best: tuple[Trial, Array, Level] | None = None
+        self.best: Best | None = None
         self.cause = "the size of the first attempt (a wide cover, a strong drift or many dates)"
         self.truncation: Array | float = math.inf if regime.checks_domain else 0.0
         self.truncation_at: Level | None = None
@@ -64,53 +72,52 @@ class Search:
         return 0.0 if level in self.trials else self.regime.cost(level)
 
     def _advance(self) -> bool:
-        level, worst = self.level, self.worst
+        level, worst, tolerance = self.level, self.worst, self.tolerance
         trial = self._result(level)
         is_measured = all(trend.differences for trend in self.trends)
         if self.truncation_at is None and self.regime.checks_domain and is_measured:
             self._check_domain()
         zero = np.zeros((len(trial.profiles), self.regime.window.bins))
-        findings = [*self.regime.audit(level, trial), Finding(_DOMAIN, self.truncation, WIDER)]
+        findings = self.regime.audit(level, trial)
         estimate = sum((trend.estimate() for trend in self.trends), zero)
-        total = sum((finding.error for finding in findings), estimate)
+        total = sum((finding.error for finding in findings), estimate + self.truncation)
         error = worst(total)
         # A new estimate for the best level replaces its old one, even if it is larger.
-        if (
-            not self.best
-            or self.best[2] == level
-            or error <= max(worst(self.best[1]), self.tolerance)
-        ):
-            self.best = trial, total, level
+        best = self.best
+        if not best or best.level == level or error <= max(worst(best.estimate), tolerance):
+            self.best = Best(trial, total, level)
         log.info("%d steps on %d nodes: estimated error %.1e", trial.steps, trial.cells, error)
 
-        if error <= self.tolerance:
-            return not any(
-                t.size() > _MINOR * self.tolerance and self._update(t) for t in self.trends
-            )
-        sizes = {each.cause: (worst(zero + each.error), each.move) for each in findings}
-        fixed = {cause: size for cause, (size, move) in sizes.items() if move is None}
-        floor = sum(fixed.values())
-        if (
-            not self.trends
-            and floor > error / 2
-            or (floor > _FLOOR * self.tolerance and floor > _MINOR * error)
-        ):
-            raise GiveUp(f"{max(fixed, key=fixed.__getitem__)} limits the accuracy.")
-        if not is_measured:
-            sizes.pop(_DOMAIN)
-        size, cause, move = (
-            max((s, c, m) for c, (s, m) in sizes.items() if m is not None)
-            if len(sizes) > len(fixed)
-            else (0.0, "", WIDER)
-        )
+        if error <= tolerance:
+            stale = (t for t in self.trends if t.size() > self.regime.minor * tolerance)
+            return not any(self._update(trend) for trend in stale)
+        sized = sorted(((worst(zero + f.error), f.cause, f.move) for f in findings), reverse=True)
+        self._check_floor([(size, cause) for size, cause, move in sized if move is None], error)
+        missed, cause, move = next((each for each in sized if each[2]), (0.0, "", None))
         # Differences between trials that miss something mean little, so that is mended first.
-        if size > worst(estimate) or (size > self.tolerance and move != WIDER):
+        if move and missed > min(tolerance, worst(estimate)):
             self.cause = cause
-            self._check_domain() if move == WIDER else self._refine_for(move)
+            self._refine_for(move)
+        elif is_measured and self._is_domain_next(worst(zero + self.truncation), worst(estimate)):
+            self.cause = _DOMAIN
+            self._check_domain()
         else:
             self._refine()
-        self._check_forecast()
+        if self.work > _PATIENCE and self.budget.spent + self.forecast() > self.budget.limit:
+            raise self._unaffordable()
         return False
+
+    def _check_floor(self, fixed: list[tuple[float, str]], error: float) -> None:
+        """Give up once what no refinement removes is most of the error, and too much."""
+        floor = sum(size for size, _ in fixed)
+        is_near = floor > (_NEAR_FLOOR if self.trends else 0.5) * error
+        if is_near and (floor > _FLOOR * self.tolerance or not self.trends):
+            raise GiveUp(f"{fixed[0][1]} limits the accuracy.")
+
+    def _is_domain_next(self, truncation: float, estimate: float) -> bool:
+        # A coarse trial's own error passes for the domain's, and is best told apart while cheap.
+        is_doubtful = self.truncation_at != self.level and truncation > _PRESSING * self.tolerance
+        return truncation > estimate or (is_doubtful and truncation > estimate / _DOUBT)
 
     def _trial(self, level: Level) -> Trial:
         if level not in self.trials:
@@ -139,9 +146,14 @@ class Search:
     def _refine(self) -> None:
         first, largest = self.trends[0], max(trend.size() for trend in self.trends)
         pressing = [t for t in self.trends if t.size() >= min(largest, _PRESSING * self.tolerance)]
-        trend = max(pressing, key=lambda t: t.last() * (_TIME_FIRST if t is first else 1))
+
+        def urgency(trend: Trend) -> tuple[bool, float]:
+            # A lone difference says little, and a second is cheapest before others are refined.
+            return len(trend.differences) < 2, trend.last() * (_TIME_FIRST if trend is first else 1)
+
+        trend = max(pressing, key=urgency)
         self.cause = trend.refinement.cause
-        if self._update(trend) or (not trend.shrinks() and self._update(first)):
+        if not trend.shrinks() and (self._update(trend) or self._update(first)):
             return
         if trend.diverges():
             raise GiveUp(f"refining {self.cause} makes the result worse.")
@@ -155,7 +167,9 @@ class Search:
 
     def _extend(self, trend: Trend) -> None:
         self.level = self.level.moved(trend.refinement.move)
-        trend.differences.append(self._measure(trend))
+        # If the trial fails, the earlier differences must not pass for those of the new level.
+        earlier, trend.differences = trend.differences, []
+        trend.differences = [*earlier, self._measure(trend)]
 
     def _measure(self, trend: Trend) -> Array:
         fine, coarse = (self._result(self.level.moved(trend.refinement.move, i)) for i in (0, -1))
@@ -191,10 +205,6 @@ class Search:
                 break
         self.truncation, self.truncation_at = min(differences, key=self.worst), self.level
 
-    def _check_forecast(self) -> None:
-        if self.work > _PATIENCE and self.budget.spent + self.forecast() > self.budget.limit:
-            raise self._unaffordable()
-
     def _unaffordable(self) -> GiveUp:
         if self.failures and not self.best:
             return GiveUp(
@@ -219,13 +229,3 @@ class Search:
             if trend.refinement.move in moves:
                 trend.differences.clear()
                 self.level = self.level.moved(trend.refinement.move)
-
-
-def no_z(error: NoZError) -> TrialError:
-    return TrialError(
-        f"z = volatility(t, x, y, z) * du/dx has no solution near t={error.t:.3g}, x={error.x:.3g}, "
-        "where du/dx times the volatility's slope in z reaches 1; weaken its dependence on z, or "
-        "shorten the maturity.",
-        error.t,
-        SHORTER,
-    )

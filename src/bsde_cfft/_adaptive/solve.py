@@ -16,9 +16,10 @@ from .._profile import Profile
 from .._solution import Snapshot, Solution, check_history_size, kept_times
 from .box.regime import BoxRegime
 from .box.survey import survey_box
+from .findings import no_z
 from .plan.mesh import dated_events
 from .regimes.choose import choose
-from .search import Budget, GiveUp, Search, no_z
+from .search import Budget, GiveUp, Search
 from .stopped import between_barriers, with_rebate
 from .survey.examine import survey
 from .survey.record import Request
@@ -115,7 +116,7 @@ def _race(request: Request, budget: Budget) -> Solution:
         except GiveUp as reason:
             stopped[search] = str(reason)
             del running[search]
-    best = min(stopped, key=lambda s: s.worst(s.best[1]) if s.best else math.inf)
+    best = min(stopped, key=lambda s: s.worst(s.best.estimate) if s.best else math.inf)
     raise _refusal(request, stopped[best], _solution(request, best) if best.best else None)
 
 

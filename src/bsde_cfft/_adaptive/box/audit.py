@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from ..._checks import Function, probe
+from ..._checks import Array, Function, probe
 from ..._problem import has_constant_coefficients
 from ..audit import ROUNDING, detail_effect, finer_than_the_grid
 from ..findings import Finding, Trial
@@ -38,7 +38,7 @@ def hidden_features(survey: BoxSurvey, trial: Trial, y0: float) -> Iterator[Find
             # The chart of a root adds a pole, which the even mirror cancels.
             smooth = (
                 np.abs(scale / np.abs(scale).max(axis=1, keepdims=True)).prod(axis=0)
-                if np.isfinite(survey.limits).any()
+                if np.isfinite(survey.placement.limits).any()
                 else 1.0
             )
             fields |= {

@@ -1,5 +1,6 @@
 """Where the process goes in several dimensions: a chart for each axis, and a cloud of paths."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -58,7 +59,7 @@ def chart_axis(problem: BSDE, axis: int, times: list[float]) -> tuple[Chart, tup
 
 
 def simulate(
-    problem: BSDE, frame: Frame, edges: list[tuple[Edge, Edge]], timeline: Timeline
+    problem: BSDE, frame: Frame, edges: Sequence[tuple[Edge, Edge]], timeline: Timeline
 ) -> Cloud:
     """Euler steps with a fixed seed. They only place the grid, and no result depends on them."""
     maturity, x0 = problem.maturity, np.array(problem.x0)[:, None]

@@ -29,6 +29,15 @@ def coefficient(problem: BSDE, name: str, t: float, x: Array) -> Array:
     return finite(name, raw_coefficient(problem, name, t, x), t, x)
 
 
+def extremes(points: Array) -> Array:
+    """A row (low, high) for each axis."""
+    return np.column_stack([points.min(axis=1), points.max(axis=1)])
+
+
+def corners(box: Array) -> Array:
+    return np.array(np.meshgrid(*box)).reshape(len(box), -1)
+
+
 class Factors(NamedTuple):
     """Of u_t + sum of a_ij u_ij + sum of b_i u_i, and Z = sigma^T grad u. Points come last."""
 

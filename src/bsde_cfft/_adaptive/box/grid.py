@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..._checks import EPS, Array, Function, NotFiniteError
+from ..._checks import EPS, Array, Function
 from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ..._functions import COEFFICIENTS
 from ..._problem import has_constant_coefficients
@@ -16,7 +16,7 @@ from ..findings import blow_up
 from ..plan.chart import Square
 from ..plan.mesh import Leg
 from ..run.march import Before, Grid
-from ..run.stepped import MAX_GROWTH, driven, left_domain
+from ..run.stepped import MAX_GROWTH, driven
 from .audit import dropped_detail
 from .frame import Factors
 from .series import Axis, Sampled, Series, transform
@@ -83,10 +83,7 @@ class Box(Grid):
             return transform(self._remainder(time, modes, diffusion), map(self.analysis, self.axes))
 
         weights, inset = self.weights(diffusion, dt), INSET * self.problem.maturity
-        try:
-            self.modes = etdrk4_step(self.modes, t, dt, weights, remainder, inset)
-        except NotFiniteError as error:
-            raise left_domain(error, t) if error.function == "driver" else error from None
+        self.modes = etdrk4_step(self.modes, t, dt, weights, remainder, inset)
         if not np.abs(self.modes).max() <= self.limit:
             raise blow_up(t)
 
@@ -146,7 +143,7 @@ class Box(Grid):
         if np.abs(a[np.triu_indices(d, 1)]).max() > largest.min() / 2:
             largest = largest * _CROSS_TERMS[d]
         for i, (axis, chart) in enumerate(zip(self.axes, self.frame.charts, strict=True)):
-            if isinstance(chart, Square) and axis.left == self.survey.limits[i, 0]:
+            if isinstance(chart, Square) and axis.left == self.survey.placement.limits[i, 0]:
                 # On an even function, a drift c / s acts like a diffusion c.
                 largest[i] += max(
                     float(b[i].reshape(self.shape).take(0, i).max()) * axis.ds / 2, 0.0

@@ -30,16 +30,28 @@ _SAMPLES = {
 }  # to a standard deviation at level 0; twice that if anything is stepped
 _ROOT_SHARE = 0.25  # of the refinement of the samples, for an axis that only sets a volatility
 _SAMPLE_WORK = 0.5  # beside a node's in a stage
-_SAMPLING = Refinement(
-    Level(samples=1), "the sampling of a kink or jump of terminal or an event", 2.5, 1.5, memory=2
+# Differences are the largest over a whole patch of the plane, so luck counts for less than on a line.
+_LUCK = 20.0
+_IN_TIME = Refinement(SHORTER, TIME_STEP, fastest=12, safety=0.5, luck=_LUCK)
+_IN_SPACE = Refinement(
+    Level(space=1),
+    "the grid spacing (a kink in the driver, or one that too small a volatility leaves sharp)",
+    fastest=12,
+    luck=_LUCK,
 )
-_SPACING = (
-    "the grid spacing (a kink in the driver, or one that too small a volatility leaves sharp)"
+_SAMPLING = Refinement(
+    Level(samples=1),
+    "the sampling of a kink or jump of terminal or an event",
+    fastest=2.5,
+    safety=1.5,
+    memory=2,
 )
 
 
 class BoxRegime(Regime):
     """Kinks lie along curves, so sampling them is one more thing to refine."""
+
+    minor = 1 / 3  # a trial at the last level costs as much as all before it
 
     def __init__(self, survey: BoxSurvey) -> None:
         super().__init__(survey.request)
@@ -53,11 +65,7 @@ class BoxRegime(Regime):
         self.refinements = (_SAMPLING,)
         if not self.is_exact:
             self.pattern, self.stages = Pattern(4, 1.8), self.d * (1 if is_constant else 2)
-            in_time, in_space = (
-                Refinement(SHORTER, TIME_STEP, 8),
-                Refinement(Level(space=1), _SPACING, 3, 1.5),
-            )
-            self.refinements = (in_time, in_space, _SAMPLING)
+            self.refinements = (_IN_TIME, _IN_SPACE, _SAMPLING)
         self.audits: dict[tuple[int, int], list[Finding]] = {}
 
     @cached_property
@@ -85,7 +93,7 @@ class BoxRegime(Regime):
         ds = min(math.sqrt((leg.end - leg.first_stop) / self.maturity) / needed, 1 / _CELLS)
         ds /= 2 ** (level.space / 2)
         axes = []
-        for (low, high), (least, most) in zip(survey.domain, survey.limits, strict=True):
+        for (low, high), (least, most) in zip(survey.domain, survey.placement.limits, strict=True):
             # Whole cells are added, so that a wider box keeps the nodes and samples of a narrower.
             extra = math.ceil((WIDENING**level.domain - 1) * (high - low) / 2 / ds) * ds
             left, right = max(low - extra, least), min(high + extra, most)

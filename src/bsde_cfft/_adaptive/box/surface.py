@@ -124,8 +124,10 @@ class Shells(Window):
 
     def lattice(self, t: float) -> Lattice:
         survey, d, axes = self.survey, len(self.survey.cover), []
-        centre = survey.centre(t) * bool(t)
-        room = survey.limits - survey.frame.inverse @ (centre - survey.frame.motion(t)[0])
+        centre, room = (
+            survey.placement.centre(t),
+            survey.placement.limits - survey.placement.middle(t),
+        )
         for (low, high), (least, most) in zip(
             survey.cover + SHOWN[d] * np.array([-1, 1]), room, strict=True
         ):
@@ -136,7 +138,7 @@ class Shells(Window):
                     np.clip(axis if h <= _SHELL else np.append(axis, [low, high]), least, most)
                 )
             )
-        return Lattice(Frame(survey.frame.charts, survey.shear), centre, tuple(axes))
+        return Lattice(Frame(survey.frame.charts, survey.placement.shear), centre, tuple(axes))
 
     def surface(self, t: float, y_at: Function) -> Surface:
         """Z is left for `with_z`, as no estimate needs it."""

@@ -7,7 +7,6 @@ from .convolved import BetweenBarriers, Kinked, OneConvolution, Reflecting, Smoo
 from .fitted import Fitted
 from .regime import Regime
 
-_STIFF = 50.0  # |df/dy| times the maturity, past which explicit steps cost more than implicit ones
 _PUSHED = 3.0  # standard deviations between the pushes of a driver: a front, and not a mere kink
 
 
@@ -41,6 +40,6 @@ def choose(survey: Survey) -> list[type[Regime]]:
     is_pushed = (high - low) * problem.maturity > _PUSHED * survey.reach.spread
     is_kinked = survey.terminal_breaks and has_constant_coefficients(problem) and not is_pushed
     convolved = Kinked if is_kinked else Smooth
-    if survey.response.stiffness > _STIFF or any(found.standing for found in breaks.values()):
+    if survey.response.is_unevenly_stiff or any(found.standing for found in breaks.values()):
         return [Fitted, convolved]
     return [convolved, Fitted]

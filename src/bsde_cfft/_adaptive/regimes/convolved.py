@@ -33,6 +33,7 @@ from .regime import TIME_STEP, Regime
 _SPACING = "the grid spacing (a kink in the coefficients or the driver, or a steep front)"
 _CELLS_PER_LEG = 2.7  # to the standard deviation of a leg, which damps the top mode to round-off
 _SHORTEST_LEG = 1e-8  # of the variance: the spacing does not follow a leg below it
+_FINEST_DETAIL, _FINE_DETAIL = 1e-3, 0.2  # standard deviations, between which a plan suits it
 _ROOTS, _WEIGHTS = legendre.leggauss(6)
 
 
@@ -187,8 +188,13 @@ class Smooth(Convolved):
         # On a fixed grid, coefficients that vary need not be evaluated anew.
         self.least_travel = 0.0 if has_constant_coefficients(survey.problem) else 3.0
         self.edges = survey.timeline.edges
-        if survey.terminal_breaks or survey.problem.events:
+        if survey.terminal_breaks or survey.problem.events or survey.response.is_stiff:
             self.pattern = Kinked.pattern
+        if _FINEST_DETAIL < survey.detail < _FINE_DETAIL and not survey.terminal_breaks:
+            # It dies out within detail^2 of the maturity, and the first block is about that long.
+            blocks = Kinked.pattern.blocks
+            self.pattern = Pattern(blocks, -2 * math.log(survey.detail, blocks))
+            self.cells_per_spread = 1 / survey.detail
 
     @cached_property
     def first(self) -> Level:  # type: ignore[override]

@@ -31,6 +31,7 @@ class Regime(ABC):
     window: Window
     first = Level()
     checks_domain = True  # false where the tails are known to be Gaussian
+    minor = 1 / 30  # of the tolerance: a smaller estimate is not measured again at the last level
     points_per_cell = 1  # that a kept time stores
     edges: Array = np.empty(0)  # times that steps must end on
     restarts: Array = np.empty(0)  # those after which they start short again

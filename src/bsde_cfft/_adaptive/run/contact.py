@@ -122,6 +122,6 @@ class Reflected(Line):
         self.roundings = math.hypot(self.roundings, 2.0)
 
     def sample(self, t: float, s: Array) -> tuple[Array, Array]:
-        v, slope = self.resampled(self.modes, s)
+        v, slope = self.resampled(t, self.modes, s)
         lift = Contact(self.problem, self.layout, s, t)(self.dt, v) - v
         return self.layout.weight.times(s, v + lift, slope + np.gradient(lift, s[1] - s[0]))

@@ -43,7 +43,7 @@ class Convolution(Line):
     def sample(self, t: float, s: Array) -> tuple[Array, Array]:
         total = np.zeros((2, len(s)))
         for term, modes in zip(self.terms, self.parts, strict=True):
-            total += term.times(s, *self.resampled(modes, s))
+            total += term.times(s, *self.resampled(t, modes, s))
             # They decay no more slowly than those of a jump, whose sum is this at most.
             beyond = float(np.abs(modes[-_TOP_MODES:]).max())
             if beyond > self.noise:

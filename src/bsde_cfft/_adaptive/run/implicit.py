@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg.lapack import dgtsv
 
-from ..._checks import EPS, OVERFLOW, Array, Function, NotFiniteError, evaluate
+from ..._checks import EPS, OVERFLOW, Array, Function, evaluate
 from ..._core.runge_kutta import INSET
 from ..._functions import (
     COEFFICIENTS,
@@ -18,7 +18,7 @@ from ..._functions import (
     z_from_slope,
 )
 from ..._interpolation import LocalPolynomial
-from ..._problem import FBSDE
+from ..._problem import FBSDE, SAME_TIME
 from ..._profile import Profile, exact_profile
 from ..._quadrature import Partition
 from ..audit import dropped_detail
@@ -30,10 +30,11 @@ from ..survey.terrain import Kind
 from . import pieces
 from .differences import JumpIntegral, Stencil
 from .march import Before, Grid
-from .stepped import driven, left_domain
+from .stepped import driven
 
 DEGREE = 5
-_GAMMA = 1 - 0.5**0.5  # of the L-stable, second-order SDIRK scheme
+_GAMMA = 1 - 0.5**0.5  # makes two implicit stages L-stable and second order
+_BESIDE = 2 * SAME_TIME
 _ROOTS, _WEIGHTS = legendre.leggauss(4)
 _DIFFERENCE = 1e-7  # relative step of a numerical derivative
 _ITERATIONS = 60  # of Newton's method, besides those that move an exercise boundary by a node
@@ -79,35 +80,40 @@ class Implicit(Grid):
             )
         if is_terminal:
             self.cuts[self.level.domain] = found
-        if found.unresolved:
-            self.miss(pieces.unresolved(found.unresolved, is_terminal))
+        if found.unresolved.size:
+            self.miss(pieces.unresolved(self.survey, *found.unresolved, is_terminal))
         self.u = known + _hat_averages(change, x, found.edges)
         self.u[[0, -1]] = before(x[[0, -1]])
         if not self.survey.is_linear:
             seen = LocalPolynomial(x, self.u, 1)
             self.miss(dropped_detail(self.survey, leg, before, seen, x))
         self.u = self._held(self.u)
+        self.pace: Array | None = None  # -du/dt
 
     def step(self, t: float, dt: float) -> None:
         inset, start = min(INSET * self.problem.maturity, dt / 8), self.u
         if self.changes[OBSTACLES] or "rebate" in self.survey.timed:
             self._move_to(t + dt - inset)  # or the second stage would overshoot a jump in t
             start = self._held(start)
-        try:
-            middle = self._stage(t + (1 - _GAMMA) * dt, _GAMMA * dt, start, start)
-            ahead = start + (1 - _GAMMA) / _GAMMA * (middle - start)
-            self.u = self._stage(t + inset, _GAMMA * dt, ahead, middle)
-        except NotFiniteError as error:
-            if error.function != "driver" and not (
-                self.is_coupled and error.function in COEFFICIENTS
-            ):
-                raise
-            raise left_domain(error, t) from None
+        theta, edges = _GAMMA * dt, self.survey.timeline.edges
+        i = int(edges.searchsorted(t + dt - _BESIDE * self.problem.maturity))
+        if (
+            self.pace is None
+            or edges[i : i + 1].min(initial=np.inf) < t + dt + _BESIDE * self.problem.maturity
+        ):
+            # Y or the equation may have jumped, so the first stage assumes nothing of du/dt.
+            middle = self._stage(t + dt - theta, theta, start, start)
+            known = start + (1 - _GAMMA) / _GAMMA * (middle - start)
+        else:  # TR-BDF2, whose stages are second order even where the driver is stiff
+            middle = self._stage(t + dt - 2 * theta, theta, start + theta * self.pace, start)
+            known = start + (middle - start) / (4 * _GAMMA * (1 - _GAMMA))
+        self.u = self._stage(t + inset, theta, known, middle)
+        self.pace = (self.u - known) / theta
 
     def read(self, t: float, whole: bool) -> Profile:
         closed = tuple(kind not in (Kind.OPEN, Kind.UNDEFINED) for kind in self.kinds)
         likely = np.abs(self.u) * self.survey.reach.chance(self.survey.ruler.w(self.stencil.x))
-        self.noise = max(self.noise, EPS * len(self.u) * float(likely.max()))
+        self.noise = max(self.noise, EPS * len(self.u) ** 0.5 * float(likely.max()))
         return fitted_profile(self.problem, t, self.nodes(t), self.u, self.fitted.cuts, closed)
 
     def exact(self, t: float, y: Function) -> Profile:

@@ -78,10 +78,13 @@ class Line(Grid):
             self.cuts[self.level.domain] = found
         else:
             self.roundings += _INTERPOLATION_NOISE
-        if found.unresolved:
-            self.miss(pieces.unresolved(found.unresolved * layout.gain, is_terminal))
+        if found.unresolved.size:
+            s, masses = found.unresolved
+            x = layout.x(t, s)
+            masses = masses * layout.weight.on(s)[0] * layout.chart.stretch(layout.chart.q(x))[0]
+            self.miss(pieces.unresolved(self.survey, x, masses, is_terminal))
         self.modes = basis.project(weighted, found.edges, self.is_odd)
-        self.largest = max(self.largest, float(np.abs(self.modes).sum()) / basis.n * layout.gain)
+        self._round(t, float(np.abs(self.modes).sum()) / basis.n)
         self.prepare(before, leg)
 
     @abstractmethod
@@ -95,11 +98,15 @@ class Line(Grid):
     def sample(self, t: float, s: Array) -> tuple[Array, Array]:
         """Y and its derivative in s, at `density` points to a cell."""
 
-    def resampled(self, modes: Array, s: Array) -> Array:
+    def resampled(self, t: float, modes: Array, s: Array) -> Array:
         rows = self.basis.resample(modes, s[0], self.density, len(s))
-        self.largest = max(self.largest, float(np.abs(rows[0]).max()))
-        self.noise = EPS * self.roundings * self.largest
+        self._round(t, float(np.abs(rows[0]).max()))
         return rows
+
+    def _round(self, t: float, size: float) -> None:
+        """Note values of that size, whose round-off grows with them from t back to 0."""
+        self.largest = max(self.largest, size * self.layout.gain ** (t / self.problem.maturity))
+        self.noise = EPS * self.roundings * self.largest
 
     def read(self, t: float, whole: bool) -> Profile:
         s = self._points(whole)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, Function, evaluate, probe
-from ..._functions import between, obstacles, terminal_at
-from ..._problem import BSDE, Event
+from ..._checks import Array, Function, NotFiniteError, evaluate, probe
+from ..._functions import COEFFICIENTS, between, obstacles, terminal_at
+from ..._problem import BSDE, FBSDE, Event
 from ..._profile import Profile
 from ..._progress import Progress
-from ..findings import Finding, Trial
+from ..findings import Finding, Trial, left_domain
 from ..plan.mesh import Leg, Step, dated_events
 
 
@@ -112,6 +112,8 @@ def march(problem: BSDE, grid: Grid, legs: list[Leg], parts: int, keep: Array) -
     progress, later = Progress(problem.maturity), None
     at_start = dated_events(problem)[0.0] if problem.events else ()
 
+    sees_y = ("driver", *COEFFICIENTS) if isinstance(problem, FBSDE) else ("driver",)
+
     def dated(before: Before) -> Profile:
         return replace(grid.exact(before.t, before), has_event=bool(before.events))
 
@@ -121,7 +123,13 @@ def march(problem: BSDE, grid: Grid, legs: list[Leg], parts: int, keep: Array) -
         if leg.end in kept:
             profiles.append(dated(before))
         for t, dt in grid.steps(leg, parts):
-            grid.step(t, dt)
+            try:
+                grid.step(t, dt)
+            except NotFiniteError as error:
+                # A function that sees computed values may only have met this trial's overshoot.
+                if error.function not in sees_y:
+                    raise
+                raise left_domain(error, t) from None
             count += 1
             if t in kept and t != leg.start:
                 profiles.append(grid.read(t, True))

@@ -5,6 +5,7 @@ import numpy as np
 from ..._checks import Array, Function
 from ..._quadrature import Partition, partition, uneven_edges
 from ..findings import Finding
+from ..survey.record import Survey
 
 _PANELS = 16  # to a standard deviation: smaller than any cell
 _SPIKE_PANELS = 512  # to a standard deviation: finds a narrower spike, and costs more calls
@@ -38,9 +39,14 @@ def cut(
         if kinks.size:
             edges = np.sort(np.append(edges, kinks[(kinks > edges[0]) & (kinks < edges[-1])]))
         found.append(partition(function, edges, _MISFIT * negligible, _MASS * negligible * length))
-    edges = np.concatenate([kinks, *(each.edges for each in found)])
-    return found[-1]._replace(edges=edges, unresolved=found[-1].unresolved / length)
+    return found[-1]._replace(edges=np.concatenate([kinks, *(each.edges for each in found)]))
 
 
-def unresolved(error: float, is_terminal: bool) -> Finding:
-    return Finding(f"noise or a singularity in {'terminal' if is_terminal else 'an event'}", error)
+def unresolved(survey: Survey, x: Array, masses: Array, is_terminal: bool) -> Finding:
+    """From the integrals in x of what no panel fitted, each counting by the chance of its place."""
+    ruler, reach = survey.ruler, survey.reach
+    error = reach.chance(ruler.w(x)) / (reach.spread * ruler.volatility(x)) @ masses
+    name = "terminal" if is_terminal else "an event"
+    return Finding(
+        f"noise or endless detail in {name} (smooth it, or flatten it far from x0)", float(error)
+    )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import OVERFLOW, Array, NotFiniteError, all_finite, finite, probe
+from ..._checks import OVERFLOW, Array, all_finite, finite, probe
 from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ..._functions import COEFFICIENTS, coefficient, volatility_on
 from ..._interpolation import LocalPolynomial
@@ -19,12 +19,14 @@ from ..audit import dropped_detail
 from ..findings import Level, TrialError, blow_up
 from ..plan.layout import Layout
 from ..plan.mesh import Leg
+from ..survey.response import SHARED
 from .line import DEGREE, Line
 from .march import Before
 from .mirror import Mirror
 
 MAX_GROWTH = 1e20  # of the norm of the modes, past which they have blown up
 _HEADROOM = 1.05  # on the largest diffusion, so that the weights of a step can be used again
+_DIFFERENCE = 1e-6  # relative step of a numerical derivative
 _FRONT = 0.2  # of the range of Y: a rise between two nodes that the grid no longer resolves
 _INVISCID = 50  # a cell Peclet number past which no volatility is about to smooth a front
 
@@ -82,6 +84,19 @@ class Equation:
                 rest = rest + excess * rows[k]
         return rest + 0 * rows[0] if isinstance(rest, float) else rest
 
+    def decay(self, t: float, rows: Array) -> float:
+        """The part of df/dy < 0 that all nodes share, to be integrated exactly.
+
+        Taking more would also be stable, but would hold back the nodes that are not stiff.
+        """
+        (y, slope), driver = self._state(rows), self.problem.driver
+        z, h = (
+            self.factors(t).sigma * slope,
+            _DIFFERENCE * (np.abs(rows[0]).max() or 1.0) * self.weight,
+        )
+        rates = (driven(driver, t, self.x, y + h, z) - driven(driver, t, self.x, y, z)) / h
+        return min(0.0, max(float(rates.min()), SHARED * float(rates.max())))
+
     def _place(self, t: float) -> None:
         shift, self.velocity = self.layout.motion(t) if self.layout.motion else (0.0, 0.0)
         q = self.basis.s + shift
@@ -111,15 +126,6 @@ def driven(driver: Any, t: float, x: Array, y: Array, z: Array) -> Array:
     if not max(np.abs(y).max(), np.abs(z).max()) < OVERFLOW:
         raise blow_up(t)
     return finite("driver", values, t, x, y, z)
-
-
-def left_domain(error: NotFiniteError, t: float) -> Exception:
-    """What to raise when a function that sees computed values was not finite."""
-    return TrialError(
-        f"near t={t:.3g}, however short the step, Y leaves the values on which {error.function} "
-        f"is finite, or blows up: {str(error).partition(';')[0]}. Extend or clip it there.",
-        t,
-    )
 
 
 class Stepped(Line):
@@ -160,18 +166,18 @@ class Stepped(Line):
             self.diffusion = largest * (1.0 if equations[0].is_steady else _HEADROOM)
         diffusion, rate = self.diffusion, c if isinstance(c, float) else float(c.mean())
 
+        if self.survey.response.is_stiff:
+            rate += equations[0].decay(
+                t + dt / 2, equations[0].basis.decode(soften * self.modes, 1)
+            )
+
         def remainder(stage: int, time: float, modes: Array) -> Array:
             on = equations[stage % len(equations)]
             self.rows = on.basis.decode(soften * modes, on.order)
             return on.basis.encode(on.remainder(time, self.rows, diffusion, rate))
 
         weights, inset = self.weights(diffusion, rate, dt), INSET * self.problem.maturity
-        try:
-            self.modes = etdrk4_step(self.modes, t, dt, weights, remainder, inset)
-        except NotFiniteError as error:
-            if error.function != "driver" and not equations[0].is_coupled:
-                raise
-            raise left_domain(error, t) from None
+        self.modes = etdrk4_step(self.modes, t, dt, weights, remainder, inset)
         if not np.vdot(self.modes, self.modes).real <= self.limit:
             raise blow_up(t)
         if equations[0].is_coupled and callable(self.problem.drift):
@@ -179,7 +185,7 @@ class Stepped(Line):
         self.roundings = math.hypot(self.roundings, 2.0)
 
     def sample(self, t: float, s: Array) -> tuple[Array, Array]:
-        return self.layout.weight.times(s, *self.resampled(self.soften * self.modes, s))
+        return self.layout.weight.times(s, *self.resampled(t, self.soften * self.modes, s))
 
     def _watch_for_shock(self, t: float, equation: Equation) -> None:
         y = self.rows[0]

@@ -52,7 +52,7 @@ def find_breaks(function: Function, edges: Array) -> list[Break]:
     size = size[(size > 0) & (size < 1e50)]
     for misfit in _MISFITS:
         pieces = partition(tame, edges, misfit * (np.median(size) if size.size else 1e-30))
-        if not pieces.unresolved:
+        if not pieces.unresolved.size:
             break
     points = breaks_of(pieces)
     if not points.size:

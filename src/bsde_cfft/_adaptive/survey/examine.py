@@ -13,7 +13,7 @@ from .breaks import Break, Breaks, find_breaks, follow
 from .fan import MEDIAN, Fan, trace
 from .functions import check_pointwise, is_trusted, reads_time
 from .reach import find_reach
-from .record import MARGIN, Request, Survey
+from .record import MARGIN, Reach, Request, Survey
 from .response import decoupled, respond
 from .terrain import Kind, Ruler, make_ruler
 from .time_dependence import Sampler, timelines, warn_of_instants
@@ -24,6 +24,7 @@ _AROUND = np.sinh(np.linspace(-8, 8, 33)) / 10  # of |x0|: for before any length
 _LIKELY = slice(MEDIAN - 10, MEDIAN + 11)  # five standard deviations each way
 _SCANNED = 43  # points across the reach, besides those quantiles, that the scan in t watches
 _PANELS = 1024  # across the reach, in the search for breaks
+_SLOPE_STEP = 1e-6  # standard deviations
 _FAR_BELOW = 100  # times the size of Y: past this an obstacle is as good as absent
 MAX_COVER = MAX_INTERVALS // 4  # standard deviations
 
@@ -66,12 +67,13 @@ def survey(request: Request) -> Survey:
         request, ruler, fan, cover, response, density, moments, MARGIN if is_convolution else 1.0
     )
 
-    terminal, breaks = [], {}
+    terminal, detail, breaks = [], np.inf, {}
     if not is_convolution or names:
         edges = np.unique(ruler.x(uneven_edges(*reach.span, _PANELS)))
         _check_start(problem, edges, moments)
         if not is_convolution:
             terminal = find_breaks(partial(terminal_at, problem), edges)
+            detail = _detail(problem, ruler, reach)
             terminal += [
                 Break(x, 0.0, 0.0) for x in np.ravel(problem.kinks) if edges[0] < x < edges[-1]
             ]
@@ -79,9 +81,20 @@ def survey(request: Request) -> Survey:
             times = moments if name in timed else moments[:1]
             breaks[name] = _breaks(problem, name, edges, times, not timeline.breaks.size)
     return Survey(
-        request, timed, timeline, restarts, moments, is_flat, ruler, density, response, reach,
-        tuple(terminal), breaks,
-    )  # fmt: skip
+        request=request,
+        timed=timed,
+        timeline=timeline,
+        restarts=restarts,
+        moments=moments,
+        is_flat=is_flat,
+        ruler=ruler,
+        jumps=density,
+        response=response,
+        reach=reach,
+        terminal_breaks=tuple(terminal),
+        detail=detail,
+        breaks=breaks,
+    )
 
 
 def _arguments(problem: BSDE, name: str, x: Array, y: Array, z: Array) -> tuple[Array, ...]:
@@ -195,6 +208,18 @@ def _check_start(problem: BSDE, x: Array, moments: list[float]) -> None:
         evaluate(
             "driver", problem.driver, x, t, x, y, z_from_slope(problem, t, x, y, np.gradient(y, x))
         )
+
+
+def _detail(problem: BSDE, ruler: Ruler, reach: Reach) -> float:
+    """The terminal function's deviation over that of its slope, around the median."""
+    w = reach.w[-1, MEDIAN] + reach.spread * uneven_edges(-3, 3, _PANELS)
+    x = ruler.x(np.concatenate([w, w + _SLOPE_STEP * reach.spread]))
+    y, beside = np.split(probe("terminal", problem.terminal, x, x), 2)
+    return float(
+        np.nan_to_num(
+            y.std() / np.sqrt(np.mean((beside - y) ** 2)) * _SLOPE_STEP, nan=np.inf, posinf=np.inf
+        )
+    )
 
 
 def _breaks(problem: BSDE, name: str, edges: Array, times: list[float], is_lasting: bool) -> Breaks:

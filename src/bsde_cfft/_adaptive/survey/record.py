@@ -89,6 +89,7 @@ class Survey:
     response: Response
     reach: Reach
     terminal_breaks: tuple[Break, ...]  # not looked for if one convolution solves the problem
+    detail: float  # the length on which it changes, in standard deviations
     breaks: dict[str, Breaks]  # of the coefficients and the driver, and the pins of the obstacles
 
     @property

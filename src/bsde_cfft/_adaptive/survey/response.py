@@ -10,6 +10,8 @@ from ..._problem import BSDE, FBSDE
 from .fan import MEDIAN, Fan
 from .terrain import Ruler
 
+SHARED = 4.0  # a decay within this factor of the least counts as shared by all nodes
+_STIFF, _VERY_STIFF = 8.0, 50.0
 _CORE = np.linspace(-6, 6, 49)  # standard deviations
 _INNER = slice(16, 33)  # two of them each way
 _DISTANT = 6 * 1.1 ** np.arange(1, 97)  # to 5e4 of them
@@ -19,7 +21,16 @@ _DIFFERENCE = 1e-7  # relative step of a numerical derivative
 @dataclass(frozen=True)
 class Response:
     push: tuple[float, float] = (0.0, 0.0)  # the range of the drift in w that they add
-    stiffness: float = 0.0  # the largest |df/dy| times the maturity
+    decay: tuple[float, float] = (0.0, 0.0)  # the range of |df/dy| times the maturity
+
+    @property
+    def is_stiff(self) -> bool:
+        return self.decay[1] > _STIFF
+
+    @property
+    def is_unevenly_stiff(self) -> bool:
+        """Whether explicit steps would cost more than implicit ones."""
+        return self.decay[1] - SHARED * self.decay[0] > _VERY_STIFF
 
 
 def decoupled(problem: BSDE) -> BSDE:
@@ -62,7 +73,7 @@ def respond(problem: BSDE, plain: BSDE, ruler: Ruler, fan: Fan, times: list[floa
     w = np.unique(ruler.clip(centre + spread * _CORE + np.interp(_CORE, [-1, 1], cover)))
     x = ruler.x(w)
     y = _start(problem, x)
-    pushes, stiffness = _pushes(problem, plain, ruler, times, x, y, np.gradient(y, x))
+    pushes, decay = _pushes(problem, plain, ruler, times, x, y, np.gradient(y, x))
     # A push that grows in the tails would ask for an endless domain; the check on it decides.
     inner, slack = pushes[:, len(x) // 3 : 2 * len(x) // 3 + 1], _CORE[-1] * spread / maturity
     low, high = max(pushes.min(), inner.min() - slack), min(pushes.max(), inner.max() + slack)
@@ -82,7 +93,7 @@ def respond(problem: BSDE, plain: BSDE, ruler: Ruler, fan: Fan, times: list[floa
         if arrives.any() and not arrives[-1]:
             push = sign * min(toward[arrives].max(), 2 * spread * _DISTANT[arrives][-1] / maturity)
             low, high = min(low, push), max(high, push)
-    return Response((float(low), float(high)), stiffness)
+    return Response((float(low), float(high)), decay)
 
 
 def _start(problem: BSDE, x: Array) -> Array:
@@ -91,9 +102,9 @@ def _start(problem: BSDE, x: Array) -> Array:
 
 def _pushes(
     problem: BSDE, plain: BSDE, ruler: Ruler, times: list[float], x: Array, y: Array, slope: Array
-) -> tuple[Array, float]:
-    """Rows of the added drift in w at each of `x`, and the stiffness."""
-    pushes, stiffness, maturity = [], 0.0, problem.maturity
+) -> tuple[Array, tuple[float, float]]:
+    """Rows of the added drift in w at each of `x`, and the range of the decay."""
+    pushes, decays, maturity = [], [], problem.maturity
     for t in times:
         sigma = probe("volatility", plain.volatility, x, t, x)
         z, ys = sigma * slope, [y]
@@ -103,7 +114,7 @@ def _pushes(
             h = _DIFFERENCE * (np.abs(y) + np.abs(z) + (np.nanmedian(np.abs(y)) or 1.0))
             f, by_y = _driver(problem, t, x, (y, z), (y + h, z))
             decay = np.nan_to_num(np.abs(by_y - f) / h, posinf=0) * maturity
-            stiffness = max(stiffness, float(decay.max()))
+            decays += [float(decay.min()), float(decay.max())]
             ys.append(y + np.nan_to_num(source) * maturity / (1 + decay))
             for each in ys:
                 f, above, below = _driver(problem, t, x, (each, z), (each, z + h), (each, z - h))
@@ -113,7 +124,10 @@ def _pushes(
             coupled = [probe("drift", problem.drift, x, t, x, each, z) - frozen for each in ys]
             pushes += [0 * x, *coupled]
     rows: Any = np.array(pushes) / ruler.volatility(x)
-    return np.nan_to_num(rows, posinf=0, neginf=0), stiffness
+    return np.nan_to_num(rows, posinf=0, neginf=0), (
+        min(decays, default=0.0),
+        max(decays, default=0.0),
+    )
 
 
 def _driver(problem: BSDE, t: float, x: Array, *states: tuple[Array, Array]) -> Array:

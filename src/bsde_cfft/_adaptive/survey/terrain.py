@@ -88,16 +88,21 @@ def make_ruler(problem: BSDE, times: list[float]) -> Ruler:
         sigma = unit / problem.maturity**0.5
         return Ruler(x0, sigma, edges, ((edges[0].x - x0) / sigma, (edges[1].x - x0) / sigma))
 
-    x = np.unique(np.concatenate([[x0], sides[0][0], sides[1][0]]))
-    origin = int(x.searchsorted(x0))
-    sigma = np.nan_to_num(_largest(problem, "volatility", times, x), posinf=0)
-    around = np.maximum.accumulate(sigma), np.maximum.accumulate(sigma[::-1])[::-1]
-    sigma = np.maximum(
-        sigma, _SHALLOWEST * np.minimum(np.minimum(*around), unit / problem.maturity**0.5)
+    # An edge at x0 or beside it needs its fine points on the other side of x0 too.
+    inward = [e.x - s * _APPROACH for e, s in zip(edges, (-unit, unit), strict=True)]
+    x = np.unique(
+        np.concatenate([[x0], sides[0][0], sides[1][0], *inward]).clip(edges[0].x, edges[1].x)
     )
-    dead = (sigma[1:] == 0) & (sigma[:-1] == 0)
-    dw = np.diff(x) / np.where(dead, unit / problem.maturity**0.5, (sigma[1:] + sigma[:-1]) / 2)
+    sigma, typical = _largest(problem, "volatility", times, x), unit / problem.maturity**0.5
+    sigma = np.nan_to_num(sigma, posinf=0)
+    around = np.minimum(np.maximum.accumulate(sigma), np.maximum.accumulate(sigma[::-1])[::-1])
+    sigma = np.maximum(sigma, _SHALLOWEST * np.minimum(around, typical))
+    between = (sigma[1:] + sigma[:-1]) / 2
+    dw, origin = np.diff(x) / np.where(between > 0, between, typical), int(x.searchsorted(x0))
     w = np.concatenate([-np.cumsum(dw[:origin][::-1])[::-1], [0], np.cumsum(dw[origin:])])
+    # Near an edge, w may stop changing before x does.
+    distinct = np.concatenate([[True], (w[1:-1] > w[:-2]) & (w[1:-1] < w[-1]), [True]])
+    x, w, sigma = x[distinct], w[distinct], sigma[distinct]
     return Ruler(x0, np.where(sigma > 0, sigma, np.gradient(x, w)), edges, (w[0], w[-1]), (x, w))
 
 
