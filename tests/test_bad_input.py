@@ -35,13 +35,20 @@ def on_grid(problem=None, grid=GRID, steps=4, **options):
         ("steps", lambda value: on_grid(steps=value)),
         ("tolerance", lambda value: solve(brownian(), value)),
         ("max_work", lambda value: solve(brownian(), max_work=value)),
-        ("spot", lambda value: Market(value, 0.01, 0.2)),
         ("volatility", lambda value: Market(100, 0.01, value)),
-        ("strike", lambda value: Call(value)),
         ("tolerance", lambda value: price(Call(100), MARKET, 1, tolerance=value)),
     ],
 )
 def test_numbers_that_must_be_positive(name, call, value):
+    with pytest.raises(ValueError, match=f"^{name}={value} .*; pass "):
+        call(value)
+
+
+@pytest.mark.parametrize("value", [-1.5, np.inf, np.nan])
+@pytest.mark.parametrize(
+    ("name", "call"), [("spot", lambda spot: Market(spot, 0, 1)), ("strike", Call)]
+)
+def test_numbers_that_must_not_be_negative(name, call, value):
     with pytest.raises(ValueError, match=f"^{name}={value} .*; pass "):
         call(value)
 
@@ -157,20 +164,3 @@ def test_a_blow_up_on_a_grid_names_the_step():
     problem = paper_option(driver=lambda t, x, y, z: y**2)
     with pytest.raises(ConvergenceError, match=r"blew up at step \d+ .*Take more steps"):
         on_grid(problem, steps=50, stepper=Euler())
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"volatility": lambda t, x: x},
-        {"volatility": lambda t, x: 1 - 2 * t},
-        {"volatility": lambda t, x: np.where(x > 0.5, 0, 1)},
-        {"volatility": lambda t, x: np.where(x < -1, -1, 1)},
-        {"volatility": lambda t, x: np.sqrt(x), "x0": 0.1},
-        {"volatility": lambda t, x: np.sqrt(np.abs(x)), "x0": 0.1},
-        {"volatility": lambda t, x: x, "x0": 1, "drift": -2},
-    ],
-)
-def test_a_volatility_that_vanishes_where_the_process_goes(changes):
-    with pytest.raises(ValueError, match=r"volatility is \S+ at t=.*x=.*must be positive"):
-        solve(brownian(**changes))

@@ -25,7 +25,7 @@ def as_matrix(name: str, value: Any, d: int, points: int) -> Array:
         if len(rows) == d:
             return np.array(np.broadcast_arrays(*rows))
     else:
-        is_one = not _is_nested(value) or (points > 1 and getattr(value, "shape", ()) == (points,))
+        is_one = not _is_nested(value) or getattr(value, "shape", ()) == (points,)
         diagonal = _entries([value] * d if is_one else value, d, points)
         if diagonal is not None:
             return np.eye(d)[..., None] * diagonal

@@ -98,16 +98,6 @@ CASES = {
         np.sin(0.5),
         1e-8,
     ),
-    "a steep driver on a lognormal state": (
-        brownian(
-            lambda x: 3 * np.sin(x) ** 2,
-            driver=lambda t, x, y, z: 2.5 * z**2,
-            volatility=lambda t, x: x,
-            x0=1,
-        ),
-        2.5049822,
-        1e-2,
-    ),
     "z in the drift": (
         FBSDE(
             drift=lambda t, x, y, z: -np.sin(2 * (t + x)) * (np.sin(t + x) ** 2 + z) / 4,

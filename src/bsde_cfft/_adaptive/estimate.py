@@ -55,9 +55,9 @@ class Trend:
         if not self.differences or self.last() <= tolerance:
             return 0
         ratios = self._ratios(_STEADY + 1)
-        rate = max([*ratios, _SLOWEST]) if len(ratios) == _STEADY else self.refinement.fastest
-        if ratios and ratios[-1] > self.refinement.fastest:
-            rate = ratios[-1] ** 2  # spectral convergence gathers pace
+        rate = max([*ratios, _SLOWEST])
+        if len(ratios) < _STEADY or ratios[-1] > self.refinement.fastest:
+            rate = max(rate, self.refinement.fastest) ** 2  # spectral convergence gathers pace
         return math.ceil(math.log(self.last() / tolerance) / math.log(rate))
 
     def _ratios(self, count: int = 2) -> list[float]:

@@ -95,7 +95,7 @@ class Search:
         self._check_floor([(size, cause) for size, cause, move in sized if move is None], error)
         missed, cause, move = next((each for each in sized if each[2]), (0.0, "", None))
         # Differences between trials that miss something mean little, so that is mended first.
-        if move and missed > min(tolerance, worst(estimate)):
+        if move and missed > (worst(estimate) if is_measured else tolerance):
             self.cause = cause
             self._refine_for(move)
         elif is_measured and self._is_domain_next(worst(zero + self.truncation), worst(estimate)):
@@ -225,6 +225,7 @@ class Search:
             self.best = None
             raise GiveUp(failure.verdict)
         moves = [t.refinement.move for t in self.trends if np.dot(t.refinement.move, failure.move)]
+        self.level = self.level.moved(WIDER, failure.move.domain)
         for trend in self.trends:
             if trend.refinement.move in moves:
                 trend.differences.clear()

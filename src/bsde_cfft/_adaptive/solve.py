@@ -20,7 +20,7 @@ from .findings import no_z
 from .plan.mesh import dated_events
 from .regimes.choose import choose
 from .search import Budget, GiveUp, Search
-from .stopped import between_barriers, with_rebate
+from .stopped import between_barriers, only_rebate, with_rebate
 from .survey.examine import survey
 from .survey.record import Request
 
@@ -64,6 +64,10 @@ def solve(
     budget = Budget(number("max_work", max_work, positive=True))
     request = Request(problem, tolerance, _extremes(problem, cover), _keep(problem, keep_times))
     with np.errstate(all="ignore"):  # non-finite values are reported as errors instead
+        if problem.barriers and (now := only_rebate(problem, 0.0, request.cover)):
+            later = (only_rebate(problem, t, request.cover) for t in request.keep.tolist())
+            history = tuple(Snapshot(each, 0.0) for each in later if each)
+            return Solution(now, 0.0, problem, *_at_start(problem, now), history, 0, 0, 0, None)
         try:
             return _race(request, budget)
         except NoZError as error:

@@ -12,6 +12,7 @@ from .._problem import BSDE
 from .._profile import Exact, Profile
 
 _NODES = 17  # past a barrier
+_BEYOND = 1e-3  # of x0: how far they go past a start that is stopped at once
 
 
 def between_barriers(problem: BSDE) -> tuple[float, float]:
@@ -48,9 +49,24 @@ def with_rebate(problem: BSDE, profile: Profile, cover: Array) -> Profile:
     return replace(profile, x=x, y=y_at(x), z=z_at(x), y_at=y_at, z_at=z_at)
 
 
+def only_rebate(problem: BSDE, t: float, cover: Array) -> Profile | None:
+    """The profile over a `cover` that lies wholly on or past a barrier, if it does."""
+    low, high = between_barriers(problem)
+    if cover[1] > low and cover[0] < high:
+        return None
+    length = abs(problem.x0) or 1.0
+    ends = (
+        (cover[0] - _BEYOND * length, low)
+        if cover[1] <= low
+        else (high, cover[1] + _BEYOND * length)
+    )
+    x = np.union1d(np.linspace(*ends, _NODES), [problem.x0])
+    y_at = Exact(partial(_rebate, problem, t, (low, high)), x)
+    return Profile(t, x, y_at(x), 0 * x, y_at, LocalPolynomial(x, 0 * x, 1), (x[0], x[-1]))
+
+
 def _rebate(problem: BSDE, t: float, room: tuple[float, float], x: Array) -> Array:
-    values, stopped = np.zeros(len(x)), (x <= room[0]) | (x >= room[1])
-    if stopped.any():
-        points = x[stopped]
-        values[stopped] = evaluate("rebate", problem.rebate, points, t, points)
-    return values
+    """Between the barriers, where it need not exist, it is read at the nearer one."""
+    low, high = room
+    x = np.where(x - low < high - x, np.minimum(x, low), np.maximum(x, high))
+    return evaluate("rebate", problem.rebate, x, t, x)

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 
 from ..._checks import Array, Function, probe
-from ..._problem import has_constant_coefficients
 from ..audit import ROUNDING, detail_effect, finer_than_the_grid
 from ..findings import Finding, Trial
 from ..plan.mesh import Leg
@@ -20,8 +19,8 @@ _SLOPE_STEP = 1e-6  # standard deviations
 
 def hidden_features(survey: BoxSurvey, trial: Trial, y0: float) -> Iterator[Finding]:
     problem, frame, maturity = survey.problem, survey.frame, survey.problem.maturity
-    axes = [Axis(left, ds, int(cells)) for left, ds, cells in trial.nodes(0.0)]
-    shape, (left, ds, cells) = [axis.cells for axis in axes], np.array(axes).T[..., None]
+    axes = [Axis(left, ds, int(cells), 0) for left, ds, cells, _ in trial.nodes(0.0)]
+    shape, (left, ds, cells, _) = [axis.cells for axis in axes], np.array(axes).T[..., None]
     errors: dict[str, float] = {}
     for t in survey.moments[::3]:
         positions = np.clip((survey.typical(t, _PROBES) - left) / ds - 0.5, 0, cells - 1)
@@ -32,7 +31,7 @@ def hidden_features(survey: BoxSurvey, trial: Trial, y0: float) -> Iterator[Find
             fields["driver"] = probe("driver", problem.driver, x[0], t, x, y0 + 0 * x[0], 0 * x)[
                 None
             ]
-        if not has_constant_coefficients(problem):
+        if not survey.placement.is_constant:
             scale = frame.stretch(x)[0]
             _, a, b = frame.factors(problem, t, x)
             # The chart of a root adds a pole, which the even mirror cancels.

@@ -99,9 +99,10 @@ def simulate(
     return Cloud(times[sorted(kept)], np.array(rows), covariance)
 
 
-def gaussian_cloud(problem: BSDE) -> Cloud:
-    """For constant coefficients: the median alone, for the covariance says the rest."""
-    x0, maturity = np.array(problem.x0)[:, None], problem.maturity
-    drift, sigma = (coefficient(problem, name, 0.0, x0) for name in COEFFICIENTS)
-    covariance = maturity * sigma[..., 0] @ sigma[..., 0].T
-    return Cloud(np.array([0, maturity]), np.array([0 * drift, maturity * drift]), covariance)
+def gaussian_cloud(problem: BSDE, frame: Frame) -> Cloud:
+    """For coefficients that are constant in `frame`: the median, for the covariance says the rest."""
+    maturity, (_, a, b) = (
+        problem.maturity,
+        frame.factors(problem, 0.0, np.array(problem.x0)[:, None]),
+    )
+    return Cloud(np.array([0, maturity]), np.array([0 * b, maturity * b]), 2 * maturity * a[..., 0])

@@ -10,7 +10,6 @@ import numpy as np
 from ..._checks import EPS, Array, Function
 from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ..._functions import COEFFICIENTS
-from ..._problem import has_constant_coefficients
 from ..._profile import Profile
 from ..findings import blow_up
 from ..plan.chart import Square
@@ -24,7 +23,7 @@ from .surface import Shells
 from .survey import BoxSurvey
 
 _SLAB = 2**16  # samples at a time: larger leaves the cache, smaller is mostly overhead
-_ROUNDING = 1e-12  # of the largest factor: a smaller term is left out
+_ROUNDING = 1e-11  # of the largest factor: a smaller term is left out
 _MAX_SPLINE = 2**24  # points from which an event's reads are interpolated
 _CROSS_TERMS = {
     2: 1.0,
@@ -38,17 +37,18 @@ class Box(Grid):
         survey: BoxSurvey,
         shells: Shells,
         axes: Callable[[Leg], list[Axis]],
-        samples: list[float],
+        outer: list[Array],
+        is_exact: bool,
     ) -> None:
-        """`samples` is the spacing along each axis at which a leg's function is sampled."""
+        """The convolution also covers the diffusion at the values of s in `outer`."""
         super().__init__()
         self.survey, self.problem, self.frame = survey, survey.problem, survey.frame
-        self.shells, self.axes_of, self.samples = shells, axes, samples
-        self.is_constant = has_constant_coefficients(self.problem)
+        self.shells, self.axes_of, self.is_exact = shells, axes, is_exact
+        self.is_constant = survey.placement.is_constant
         self.is_steady = self.is_constant or not (
             self.frame.motions or survey.timed & set(COEFFICIENTS)
         )
-        self.is_exact = False
+        self.outer = outer
         self.analysis = cache(Axis.analysis)
 
     def start(self, before: Before, leg: Leg) -> None:
@@ -59,9 +59,6 @@ class Box(Grid):
         self.noise = max(self.noise, 8 * EPS * float(np.abs(self.modes).sum()))
         self.limit = MAX_GROWTH * max(1.0, float(np.abs(self.modes).max()))
         self._move_to(leg.end - INSET * self.problem.maturity)
-        self.is_exact = (
-            self.is_constant and self.problem.driver is None and not self._terms(self._diffusion())
-        )
         if self.is_exact:
             return
         # As in one dimension, the remainder is filtered to keep the mirror's ringing out of it.
@@ -73,7 +70,7 @@ class Box(Grid):
 
     def step(self, t: float, dt: float) -> None:
         self._move_to(t + dt / 2)
-        diffusion = self._diffusion()
+        diffusion = self.diffusion
         if self.is_exact:
             self.modes = self.modes * np.exp(dt * self._symbol(diffusion))
             return
@@ -92,7 +89,7 @@ class Box(Grid):
         if t and t not in self.survey.request.keep or t in (self.problem.events or ()):
             # Only an event reads this, so it needs no arrays.
             room = int((_MAX_SPLINE / self.modes.size) ** (1 / len(self.axes)))
-            density = min(math.ceil(self.axes[0].ds / self.samples[0]), room)
+            density = min(math.ceil(self.axes[0].samples / self.axes[0].cells), room)
             empty = np.empty(0)
             return Profile(t, empty, empty, empty, Sampled(series, max(density, 1)), series, (0, 0))
         return self.shells.surface(t, series)
@@ -109,11 +106,8 @@ class Box(Grid):
 
     def _project(self, before: Before, t: float) -> Array:
         """The low modes of many more samples than there are nodes, taken a slab at a time."""
-        per_cell = [math.ceil(axis.ds / h) for axis, h in zip(self.axes, self.samples, strict=True)]
-        first, *rest = (axis.points(n) for axis, n in zip(self.axes, per_cell, strict=True))
-        along, *across = (
-            self.analysis(axis, n) for axis, n in zip(self.axes, per_cell, strict=True)
-        )
+        first, *rest = (axis.points(axis.samples) for axis in self.axes)
+        along, *across = (self.analysis(axis, axis.samples) for axis in self.axes)
         after = before.later.y_at if before.later else None
         if isinstance(after, Sampled):
             waves = [a.waves(s) for a, s in zip(after.series.axes, (first, *rest), strict=True)]
@@ -129,25 +123,29 @@ class Box(Grid):
 
     def _move_to(self, t: float) -> None:
         is_first = self.time is None
-        if is_first or (self.frame.motions and t != self.time and not self.is_exact):
+        if not self.is_exact and (is_first or (self.frame.motions and t != self.time)):
             self.x = self.frame.lattice(t, [axis.points() for axis in self.axes])
         if is_first or not (self.is_steady or t == self.time):
-            self.factors: Factors = self.frame.factors(self.problem, t, self.x)
-            self.known_terms: dict[tuple[float, ...], dict[tuple[int, ...], Array]] = {}
+            x = np.array(self.problem.x0)[:, None] if self.is_constant else self.x
+            self.factors: Factors = self.frame.factors(self.problem, t, x)
+            self.diffusion = self._diffusion(t)
+            self.terms = {} if self.is_exact else self._terms(self.diffusion)
         self.time = t
 
-    def _diffusion(self) -> tuple[float, ...]:
+    def _diffusion(self, t: float) -> tuple[float, ...]:
         """The largest along each axis, so that what is left over is stable when explicit."""
         (_, a, b), d = self.factors, len(self.axes)
         largest = np.einsum("iip->ip", a).max(axis=1)
-        if np.abs(a[np.triu_indices(d, 1)]).max() > largest.min() / 2:
+        if not self.is_constant:
+            outside = self.frame.factors(self.problem, t, self.frame.lattice(t, self.outer)).a
+            largest = np.maximum(largest, np.einsum("iip->ip", outside).max(axis=1))
+        if np.abs(a[np.triu_indices(d, 1)]).max() > largest.min() / 2 and not self.is_exact:
             largest = largest * _CROSS_TERMS[d]
         for i, (axis, chart) in enumerate(zip(self.axes, self.frame.charts, strict=True)):
             if isinstance(chart, Square) and axis.left == self.survey.placement.limits[i, 0]:
                 # On an even function, a drift c / s acts like a diffusion c.
-                largest[i] += max(
-                    float(b[i].reshape(self.shape).take(0, i).max()) * axis.ds / 2, 0.0
-                )
+                pole = float(b[i].reshape(self.shape).take(0, i).max()) * axis.ds / 2
+                largest[i] += max(pole, 0.0)
         return tuple(largest.tolist())
 
     def _symbol(self, diffusion: tuple[float, ...]) -> Array:
@@ -158,24 +156,13 @@ class Box(Grid):
 
     def _terms(self, diffusion: tuple[float, ...]) -> dict[tuple[int, ...], Array]:
         """The factors that the convolution leaves out, by the order of derivative on each axis."""
-        if diffusion not in self.known_terms:
-            (_, a, b), unit = self.factors, np.eye(len(self.axes), dtype=int)
-            terms = {tuple(row): each for row, each in zip(unit.tolist(), b, strict=True)}
-            for i, j in combinations_with_replacement(range(len(unit)), 2):
-                terms[tuple((unit[i] + unit[j]).tolist())] = (
-                    a[i, i] - diffusion[i] if i == j else 2 * a[i, j]
-                )
-            least = (
-                _ROUNDING
-                * max(*diffusion, 1 / self.problem.maturity)
-                * np.linalg.cond(
-                    self.frame.matrix / np.abs(self.frame.matrix).max(axis=1, keepdims=True)
-                )
-            )
-            self.known_terms[diffusion] = {
-                k: v for k, v in terms.items() if np.abs(v).max() > least
-            }
-        return self.known_terms[diffusion]
+        (_, a, b), unit = self.factors, np.eye(len(self.axes), dtype=int)
+        terms = {tuple(row): each for row, each in zip(unit.tolist(), b, strict=True)}
+        for i, j in combinations_with_replacement(range(len(unit)), 2):
+            excess = a[i, i] - diffusion[i] if i == j else 2 * a[i, j]
+            terms[tuple((unit[i] + unit[j]).tolist())] = excess
+        least = _ROUNDING * max(*diffusion, 1 / self.problem.maturity)
+        return {orders: factor for orders, factor in terms.items() if np.abs(factor).max() > least}
 
     def _remainder(self, t: float, modes: Array, diffusion: tuple[float, ...]) -> Array:
         @cache
@@ -195,7 +182,8 @@ class Box(Grid):
                 else np.einsum("ijp,ip->jp", sigma, gradient)
             )
             rest += driven(self.problem.driver, t, self.x, y, z)
-        for orders, factor in self._terms(diffusion).items():
+        terms = self.terms if diffusion == self.diffusion else self._terms(diffusion)
+        for orders, factor in terms.items():
             rest += factor * derivative(orders).ravel()
         derivative.cache_clear()  # it refers to itself, so its arrays would wait for the collector
         return rest.reshape(modes.shape)

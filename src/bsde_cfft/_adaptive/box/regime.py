@@ -1,12 +1,11 @@
 """The regime of two and three dimensions."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..._problem import has_constant_coefficients
 from ..._profile import Profile
 from ..._solution import check_history_size
 from ..findings import SHORTER, WIDENING, Finding, Level, Refinement, Trial
@@ -16,6 +15,7 @@ from ..regimes.regime import CALL_OVERHEAD, TIME_STEP, Regime
 from ..run.march import Grid
 from .audit import hidden_features
 from .grid import Box
+from .placement import INSIDE
 from .series import Axis
 from .surface import Shells
 from .survey import BoxSurvey
@@ -28,6 +28,11 @@ _SAMPLES = {
     2: 16.0,
     3: 4.0,
 }  # to a standard deviation at level 0; twice that if anything is stepped
+_COARSE = 9  # points to an axis, for the extremes of the coefficients
+_FEWEST_PAIRS = 4
+_LEAST_RANGE = 1e3  # between the size of Y and an error that is left out
+_OVERSAMPLING = 1.25  # samples to a node, at the least
+_TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials hold
 _ROOT_SHARE = 0.25  # of the refinement of the samples, for an axis that only sets a volatility
 _SAMPLE_WORK = 0.5  # beside a node's in a stage
 # Differences are the largest over a whole patch of the plane, so luck counts for less than on a line.
@@ -57,7 +62,7 @@ class BoxRegime(Regime):
         super().__init__(survey.request)
         self.survey, problem, self.d = survey, survey.problem, len(survey.domain)
         self.window: Shells = Shells(survey)
-        is_constant = has_constant_coefficients(problem)
+        is_constant = survey.placement.is_constant
         self.is_exact = is_constant and problem.driver is None
         self.checks_domain = not self.is_exact or survey.reads_elsewhere
         self.edges = survey.timeline.edges
@@ -73,7 +78,7 @@ class BoxRegime(Regime):
         survey, frame = self.survey, self.survey.frame
         if self.is_exact:
             return Level()
-        coarse = [np.linspace(*(0.98 * ends), 9) for ends in survey.domain]
+        coarse = [np.linspace(*(INSIDE * ends), _COARSE) for ends in survey.domain]
         _, a, b = frame.factors(
             survey.problem, self.maturity / 2, frame.lattice(self.maturity / 2, coarse)
         )
@@ -87,54 +92,56 @@ class BoxRegime(Regime):
         return max(levels, default=Level())
 
     def axes(self, level: Level, leg: Leg) -> list[Axis]:
-        survey = self.survey
+        """Nodes, samples and width each change alone, so that a difference has one cause."""
+        survey, limits = self.survey, self.survey.placement.limits
         # Enough that the leg's diffusion damps the first mode left out to nothing.
-        needed = math.sqrt(2 * math.log(max(survey.size / survey.negligible, 1e3))) / math.pi
-        ds = min(math.sqrt((leg.end - leg.first_stop) / self.maturity) / needed, 1 / _CELLS)
-        ds /= 2 ** (level.space / 2)
-        axes = []
-        for (low, high), (least, most) in zip(survey.domain, survey.placement.limits, strict=True):
-            # Whole cells are added, so that a wider box keeps the nodes and samples of a narrower.
-            extra = math.ceil((WIDENING**level.domain - 1) * (high - low) / 2 / ds) * ds
-            left, right = max(low - extra, least), min(high + extra, most)
-            cells = max(math.ceil((right - left) / ds - 1e-9), 8)
-            axes.append(Axis(left, min(ds, (most - left) / cells), cells))
-        return axes
-
-    def samples(self, level: Level) -> list[float]:
-        density = _SAMPLES[self.d] * (1 if self.is_exact else 2) * 2 ** (level.samples / 2)
-        is_root = np.array([isinstance(chart, Square) for chart in self.survey.frame.charts])
+        needed = (
+            math.sqrt(2 * math.log(max(survey.size / survey.negligible, _LEAST_RANGE))) / math.pi
+        )
+        pair = 2 * min(math.sqrt((leg.end - leg.first_stop) / self.maturity) / needed, 1 / _CELLS)
+        nodes = (2 + level.space % 2) * 2 ** (level.space // 2)  # to a pair of cells of level 0
+        is_root = np.array([isinstance(chart, Square) for chart in survey.frame.charts])
         shares = np.where(is_root, _ROOT_SHARE, 1.0)
-        return (density ** -(shares * self.d / shares.sum())).tolist()
+        shares, axes = shares * self.d / shares.sum(), []
+        for (low, high), (least, most), share in zip(survey.domain, limits, shares, strict=True):
+            extra = math.ceil((WIDENING**level.domain - 1) * (high - low) / 2 / pair) * pair
+            left, right = max(low - extra, least), min(high + extra, most)
+            pairs = max(math.ceil((right - left) / pair - 1e-9), _FEWEST_PAIRS)
+            width = min(pair, (most - left) / pairs)
+            samples = pair * (_SAMPLES[self.d] * (1 if self.is_exact else 2)) ** share
+            samples *= 2 ** max(math.ceil(math.log2(_OVERSAMPLING * nodes / samples)), 0)
+            # No two levels may sample alike, or they would agree for no good reason.
+            samples = math.ceil(samples * 2 ** (share * level.samples / 2)) + level.samples
+            axes.append(Axis(left, width / nodes, pairs * nodes, pairs * samples))
+        return axes
 
     def cells(self, level: Level) -> int:
         return max(math.prod(axis.cells for axis in self.axes(level, leg)) for leg in self.legs)
 
     def cost(self, level: Level) -> float:
-        samples = sum(math.prod(self._counts(level, leg)) for leg in self.legs)
-        return (
-            self.steps(level) * self.stages * (self.cells(level) + CALL_OVERHEAD)
-            + _SAMPLE_WORK * samples
-        )
+        samples = sum(math.prod(a.samples for a in self.axes(level, leg)) for leg in self.legs)
+        passes = self.steps(level) * self.stages
+        return passes * (self.cells(level) + CALL_OVERHEAD) + _SAMPLE_WORK * samples
 
     def too_large(self, level: Level) -> str:
         for leg in self.legs:
-            cells, counts = [axis.cells for axis in self.axes(level, leg)], self._counts(level, leg)
+            _, _, cells, samples = zip(*self.axes(level, leg), strict=True)
             if math.prod(cells) > MAX_NODES or max(cells) > MAX_AXIS:
                 return (
                     f"{' x '.join(map(str, cells))} nodes would pass the limit on memory, which is "
                     f"{MAX_NODES} nodes and {MAX_AXIS} to an axis."
                 )
-            if max(counts[0] * math.prod(cells[1:]), *np.multiply(cells, counts)) > _MAX_MATRIX:
-                return f"{' x '.join(map(str, counts))} samples would pass the limit on memory."
-        check_history_size(
-            len(self.request.keep),
-            self.cells(level) + self.d * math.prod(map(len, self.window.lattice(0.0).axes)),
-        )
+            if max(samples[0] * math.prod(cells[1:]), *np.multiply(cells, samples)) > _MAX_MATRIX:
+                return f"{' x '.join(map(str, samples))} samples would pass the limit on memory."
+        shown = self.d * math.prod(map(len, self.window.lattice(0.0).axes))
+        check_history_size(_TRIALS_KEPT * len(self.request.keep), self.cells(level) + shown)
         return ""
 
     def grid(self, level: Level) -> Grid:
-        return Box(self.survey, self.window, lambda leg: self.axes(level, leg), self.samples(level))
+        # A box and the wider one that checks it convolve alike, or their time errors would differ.
+        wider = self.axes(Level(domain=level.domain | 1), self.legs[0])
+        outer = [np.linspace(a.left + a.ds / 8, a.left + a.cells * a.ds, _COARSE) for a in wider]
+        return Box(self.survey, self.window, partial(self.axes, level), outer, self.is_exact)
 
     def audit(self, level: Level, trial: Trial) -> list[Finding]:
         survey, key = self.survey, (level.space, level.domain)
@@ -146,7 +153,3 @@ class BoxRegime(Regime):
 
     def finished(self, profile: Any, trial: Trial) -> Profile:
         return self.window.with_z(profile)
-
-    def _counts(self, level: Level, leg: Leg) -> list[int]:
-        pairs = zip(self.axes(level, leg), self.samples(level), strict=True)
-        return [axis.cells * math.ceil(axis.ds / h) for axis, h in pairs]

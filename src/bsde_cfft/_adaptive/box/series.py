@@ -22,13 +22,17 @@ class Axis(NamedTuple):
     left: float
     ds: float
     cells: int
+    samples: int  # of the function that starts a leg
 
     @property
     def frequencies(self) -> Array:
         return np.arange(self.cells) * (np.pi / (self.cells * self.ds))
 
-    def points(self, per_cell: int = 1) -> Array:
-        return self.left + self.ds / per_cell * np.arange(0.5, per_cell * self.cells)
+    def points(self, count: int = 0) -> Array:
+        """The centres of the cells, or of `count` equal parts."""
+        return self.left + self.cells * self.ds / (count or self.cells) * np.arange(
+            0.5, count or self.cells
+        )
 
     def waves(self, s: Array, derivative: int = 0) -> Array:
         """Shape (points, modes): takes modes to the values at `s`, or to a derivative."""
@@ -36,9 +40,9 @@ class Axis(NamedTuple):
         waves = np.cos(np.outer(s - self.left, k) + derivative * np.pi / 2)
         return waves * k**derivative if derivative else waves
 
-    def analysis(self, per_cell: int = 1) -> Array:
+    def analysis(self, count: int = 0) -> Array:
         """Shape (modes, points): takes values at `points` to modes, by the midpoint rule."""
-        matrix = self.waves(self.points(per_cell)).T * (2 / (per_cell * self.cells))
+        matrix = self.waves(self.points(count)).T * (2 / (count or self.cells))
         matrix[0] /= 2
         return matrix
 
@@ -95,10 +99,12 @@ class Sampled:
         if self.known and (x is self.known[0] or np.array_equal(x, self.known[0])):
             return self.known[1]
         if self.spline is None:
-            values = transform(series.modes, (a.waves(a.points(self.density)) for a in series.axes))
+            values = transform(
+                series.modes, (a.waves(a.points(self.density * a.cells)) for a in series.axes)
+            )
             self.spline = ndimage.spline_filter(values, _SPLINE_ORDER, mode="reflect")
         s = series.frame.s(series.t, np.clip(x, -1e100, 1e100))
-        left, ds, cells = np.array(series.axes).T[..., None]
+        left, ds, cells, _ = np.array(series.axes).T[..., None]
         index = self.density * np.clip(np.nan_to_num(s - left) / ds, 0, cells) - 0.5
         values = ndimage.map_coordinates(
             self.spline, index, order=_SPLINE_ORDER, mode="reflect", prefilter=False

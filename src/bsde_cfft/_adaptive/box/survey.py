@@ -68,9 +68,9 @@ def survey_box(request: Request) -> BoxSurvey:
     for name in names:  # a wrong shape is named before anything else is tried
         _values(problem, name, maturity / 2, near, *states[name])
     timed = frozenset(n for n in names if reads_time(getattr(problem, n), near, *states[n]))
-    timeline = Timeline()
+    timeline, moves_with_time = Timeline(), not timed.isdisjoint(COEFFICIENTS)
     moments = timeline.moments(maturity).tolist() if timed else [maturity / 2]
-    placement = place(problem, timeline, moments)
+    placement = place(problem, timeline, moments, moves_with_time)
 
     x = placement.x(maturity, _EXAMINED * noise)
     y = check_pointwise("terminal", partial(terminal_at, problem), x)
@@ -84,15 +84,15 @@ def survey_box(request: Request) -> BoxSurvey:
         }
         timeline = timelines(samplers, maturity, request.tolerance / size)[1]
         moments = timeline.moments(maturity).tolist()
-        if timeline.edges.size and not timed.isdisjoint(COEFFICIENTS):
-            placement = place(problem, timeline, moments)
+        if timeline.edges.size and moves_with_time:
+            placement = place(problem, timeline, moments, moves_with_time)
 
     frame, cover = placement.frame, _cover(request, placement)
     pushes = _pushes(problem, frame, x, y, moments)
     moved, gain, paid = _events(problem, frame, x)
     negligible = NEGLIGIBLE * request.tolerance / gain
     # A box that is checked against a wider one need hold only what the tolerance applies to.
-    is_checked = bool(names)
+    is_checked = problem.driver is not None or not placement.is_constant
     margin = 0.0 if is_checked else SHOWN[len(x)]
     start = extremes(frame.inverse @ placement.shear @ corners(cover + margin * _SIDES))
     middle, widths = placement.tails()

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import EPS, Array
-from ..._functions import OBSTACLES
+from ..._checks import EPS, Array, evaluate
+from ..._functions import OBSTACLES, terminal_at
 from ..findings import WIDENING, Level
 from ..survey.breaks import Break, Track
 from ..survey.fan import MEDIAN, SCORES
 from ..survey.record import Survey
+from ..survey.terrain import Kind
 
 _DENSITY = 6  # cells to a standard deviation at level 0; fewer leave each step mostly overhead
 _THINNING = 2.0  # standard deviations from the median's way, past which cells grow in proportion
@@ -31,6 +32,7 @@ class Nodes:
     cuts: Array  # the index of the second node of each pair
     knots: Array  # the ends and the anchors
     tracks: dict[int, Track]  # of those knots that move
+    has_cusps: bool
 
     def at(self, t: float) -> tuple[Array, Array | float]:
         """The positions and the velocities."""
@@ -77,7 +79,7 @@ class NodePlan:
         x[at] -= gap
         x = np.insert(x, at + 1, x[at] + 2 * gap)
         moving = {i: track for i, track in enumerate(tracks) if track}
-        return Nodes(x, at + 1 + np.arange(len(at)), knots, moving)
+        return Nodes(x, at + 1 + np.arange(len(at)), knots, moving, bool(self.cusps.size))
 
     def _segments(self, widenings: int) -> tuple[Array, Array, Array]:
         """The knots, their values of `_count`, and the cells between them at level 0."""
@@ -118,6 +120,12 @@ def plan_nodes(survey: Survey) -> NodePlan:
     cusps = [] if survey.is_linear else [each.x for each in survey.terminal_breaks if each.jump]
     anchors = _distinct(np.array([*(each.x for each in standing), *cusps]), survey)
 
+    barriers = [edge.x for edge in survey.edges if edge and edge.kind is Kind.BARRIER]
+    if barriers and not survey.is_linear:  # terminal and rebate may differ where they meet
+        x = np.array(barriers)
+        jumps = terminal_at(problem, x) - evaluate("rebate", problem.rebate, x, problem.maturity, x)
+        cusps += x[np.abs(jumps) > reach.negligible].tolist()
+
     tracks: dict[float, Track] = {}
     loose = [each for found in pins for each in found.loose]
     times = np.linspace(0, problem.maturity, len(SCORES))
@@ -134,9 +142,7 @@ def plan_nodes(survey: Survey) -> NodePlan:
                 loose += [Break(float(x), 0.0, size) for x in path[:: len(times) // 8]]
 
     sharp = [b.x for found in pins for b in found.standing] + list(tracks)
-    sharp += [
-        edge.x for edge in survey.edges if edge and problem.barriers and edge.x in problem.barriers
-    ]
+    sharp += barriers
     if reach.travel > 1 and (problem.obstacle is not None or problem.upper_obstacle is not None):
         sharp.append(problem.x0)  # against a drift, an obstacle is felt only in a thin layer
     clusters, singular = (

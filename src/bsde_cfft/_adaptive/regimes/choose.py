@@ -7,8 +7,6 @@ from .convolved import BetweenBarriers, Kinked, OneConvolution, Reflecting, Smoo
 from .fitted import Fitted
 from .regime import Regime
 
-_PUSHED = 3.0  # standard deviations between the pushes of a driver: a front, and not a mere kink
-
 
 def choose(survey: Survey) -> list[type[Regime]]:
     problem, breaks = survey.problem, survey.breaks
@@ -36,10 +34,14 @@ def choose(survey: Survey) -> list[type[Regime]]:
         return [Fitted]
     if isinstance(problem, FBSDE):
         return [Smooth]  # differences would carry a shock along at the wrong speed, unnoticed
-    low, high = survey.response.push
-    is_pushed = (high - low) * problem.maturity > _PUSHED * survey.reach.spread
+    is_pushed = survey.response.is_wide(problem.maturity, survey.reach.spread)
     is_kinked = survey.terminal_breaks and has_constant_coefficients(problem) and not is_pushed
     convolved = Kinked if is_kinked else Smooth
-    if survey.response.is_unevenly_stiff or any(found.standing for found in breaks.values()):
+    has_cusp = is_pushed and any(each.jump for each in survey.terminal_breaks)
+    if (
+        has_cusp
+        or survey.response.is_unevenly_stiff
+        or any(found.standing for found in breaks.values())
+    ):
         return [Fitted, convolved]
     return [convolved, Fitted]

@@ -20,7 +20,7 @@ from ..plan.mesh import Leg, Pattern
 from ..plan.weight import Weight
 from ..run.contact import Reflected, stopping_gain
 from ..run.convolution import Clock, Convolution, KnockOut
-from ..run.line import DENSITY
+from ..run.line import DENSITY, INTERPOLATION_NOISE
 from ..run.march import Grid
 from ..run.mirror import Mirror
 from ..run.stepped import Equation, Stepped
@@ -78,7 +78,9 @@ class Convolved(Regime):
         layout, reach = self.layout, self.survey.reach
         weight = layout.weight.on(layout.s(0.0, self.window.edges))[0]
         weight = np.maximum(weight[1:], weight[:-1]) if layout.weight.rates else 1.0
-        noise = reach.gain * (trial.noise * weight + self.window.jitter(trial.profiles[0]))
+        noise = reach.gains.get(0.0, 1.0) * trial.noise * weight + self.window.jitter(
+            trial.profiles[0]
+        )
         rounding = Finding("round-off", noise + 2 * reach.negligible * reach.gain)
         return [rounding, *trial.findings, *self._hidden(level, trial)]
 
@@ -98,6 +100,8 @@ class OneConvolution(Convolved):
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
         reach = survey.reach
+        if survey.problem.events:
+            self.leak *= INTERPOLATION_NOISE * len(survey.problem.events)
         self.checks_domain = bool(survey.jumps) or reach.reads_elsewhere
         self.cells_per_spread = 4 * (
             1 + self.layout.spread * max(map(abs, self.layout.weight.rates), default=0)

@@ -1,5 +1,6 @@
 """Implicit steps on fitted nodes, with the obstacles and barriers met exactly at each stage."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from ..._profile import Profile, exact_profile
 from ..._quadrature import Partition
 from ..audit import dropped_detail
 from ..findings import Level, blow_up
-from ..plan.mesh import Leg
+from ..plan.mesh import Leg, Step
 from ..plan.nodes import Nodes
 from ..survey.record import Survey
 from ..survey.terrain import Kind
@@ -88,7 +89,21 @@ class Implicit(Grid):
             seen = LocalPolynomial(x, self.u, 1)
             self.miss(dropped_detail(self.survey, leg, before, seen, x))
         self.u = self._held(self.u)
+        self.end = leg.end
         self.pace: Array | None = None  # -du/dt
+
+    def steps(self, leg: Leg, parts: int) -> list[Step]:
+        """Even in a root of the time that has passed, so that no step is much longer than that."""
+        steps = []
+        for start, end, grading in leg.blocks:
+            if grading > 1:
+                origin, power = end, grading
+            roots = np.linspace(
+                (origin - end) ** (1 / power), (origin - start) ** (1 / power), parts + 1
+            )
+            times = [end, *(origin - roots[1:-1] ** power).tolist(), start]
+            steps += [(t, later - t) for later, t in pairwise(times) if t < later]
+        return steps
 
     def step(self, t: float, dt: float) -> None:
         inset, start = min(INSET * self.problem.maturity, dt / 8), self.u
@@ -97,7 +112,10 @@ class Implicit(Grid):
             start = self._held(start)
         theta, edges = _GAMMA * dt, self.survey.timeline.edges
         i = int(edges.searchsorted(t + dt - _BESIDE * self.problem.maturity))
-        if (
+        if self.fitted.has_cusps and dt > self.end - (t + dt):
+            # Either scheme below overshoots a jump that is this fresh, and the driver would grow it.
+            theta, known, middle = dt, start, start
+        elif (
             self.pace is None
             or edges[i : i + 1].min(initial=np.inf) < t + dt + _BESIDE * self.problem.maturity
         ):

@@ -22,7 +22,7 @@ from .mirror import Mirror
 
 DENSITY = 4  # reported points to a cell, so that interpolating between them loses nothing
 DEGREE = 9
-_INTERPOLATION_NOISE = 100  # times round-off, each time that an event reads Y between the points
+INTERPOLATION_NOISE = 100  # times round-off, each time that an event reads Y between the points
 
 
 class Line(Grid):
@@ -77,13 +77,14 @@ class Line(Grid):
         if is_terminal:
             self.cuts[self.level.domain] = found
         else:
-            self.roundings += _INTERPOLATION_NOISE
+            self.roundings += INTERPOLATION_NOISE
         if found.unresolved.size:
             s, masses = found.unresolved
             x = layout.x(t, s)
             masses = masses * layout.weight.on(s)[0] * layout.chart.stretch(layout.chart.q(x))[0]
             self.miss(pieces.unresolved(self.survey, x, masses, is_terminal))
         self.modes = basis.project(weighted, found.edges, self.is_odd)
+        self.largest *= reach.gains.get(t, 1.0)
         self._round(t, float(np.abs(self.modes).sum()) / basis.n)
         self.prepare(before, leg)
 

@@ -28,6 +28,7 @@ MAX_GROWTH = 1e20  # of the norm of the modes, past which they have blown up
 _HEADROOM = 1.05  # on the largest diffusion, so that the weights of a step can be used again
 _DIFFERENCE = 1e-6  # relative step of a numerical derivative
 _FRONT = 0.2  # of the range of Y: a rise between two nodes that the grid no longer resolves
+_LEAST_REACH = 3.0  # standard deviations: a shorter domain would hold the volatility down
 _INVISCID = 50  # a cell Peclet number past which no volatility is about to smooth a front
 
 
@@ -129,6 +130,8 @@ def driven(driver: Any, t: float, x: Array, y: Array, z: Array) -> Array:
 
 
 class Stepped(Line):
+    variance = 0.0  # that X gains from x0, in s
+
     def prepare(self, before: Before, leg: Leg) -> None:
         problem, basis, survey = self.problem, self.basis, self.survey
         is_timed = not survey.timed.isdisjoint(COEFFICIENTS)
@@ -180,14 +183,29 @@ class Stepped(Line):
         self.modes = etdrk4_step(self.modes, t, dt, weights, remainder, inset)
         if not np.vdot(self.modes, self.modes).real <= self.limit:
             raise blow_up(t)
-        if equations[0].is_coupled and callable(self.problem.drift):
-            self._watch_for_shock(t, equations[0])
+        if equations[0].is_coupled:
+            self._watch_reach(t, dt, equations[0])
+            if callable(self.problem.drift):
+                self._watch_for_shock(t, dt, equations[0])
         self.roundings = math.hypot(self.roundings, 2.0)
 
     def sample(self, t: float, s: Array) -> tuple[Array, Array]:
         return self.layout.weight.times(s, *self.resampled(t, self.soften * self.modes, s))
 
-    def _watch_for_shock(self, t: float, equation: Equation) -> None:
+    def _watch_reach(self, t: float, dt: float, equation: Equation) -> None:
+        """The volatility of an FBSDE is known only now, and the domain must suit it."""
+        s, a = equation.basis.s, equation.factors(t).a + 0 * equation.basis.s
+        self.variance += 2 * dt * float(np.interp(0.0, s, a))
+        if _LEAST_REACH**2 * self.variance > max(-s[0], s[-1]) ** 2:
+            raise TrialError(
+                f"z = volatility(t, x, y, z) * du/dx has no solution near t={t:.3g}, where the "
+                "volatility grows without bound; weaken its dependence on y and z, or shorten "
+                "the maturity.",
+                t,
+                Level(time=1, domain=3),
+            )
+
+    def _watch_for_shock(self, t: float, dt: float, equation: Equation) -> None:
         y = self.rows[0]
         rises = np.abs(np.diff(y))
         i = int(rises.argmax())
@@ -198,6 +216,8 @@ class Stepped(Line):
             )
             sigma = np.broadcast_to(equation.factors(t).sigma, y.shape)[i]
             if closing > _INVISCID * sigma**2:
+                if np.abs(equation.factors(t).b).max() * dt > equation.basis.ds:
+                    raise blow_up(t)  # a step that crosses more than a cell makes fronts of its own
                 raise TrialError(
                     f"a shock forms near t={t:.3g}, x={equation.x[i]:.3g}, and before that time Y "
                     "has no slope there; shorten the maturity, or raise the volatility.",

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..._checks import Array, Function
+from ..._checks import OVERFLOW, Array, Function
 from ..._quadrature import breaks_of, partition
 
-_MISFITS = (1e-12, 1e-6)  # of a function's size; the second serves one that is noisy
+_MISFITS = (1e-12, 1e-9, 1e-6)  # of a function's size; the later ones serve one that is noisy
+_REACH = 7.0  # standard deviations that the panels span on each side, roughly
 _BESIDE = 1e-4 * np.array([-3, -1, 1, 3])  # of a panel: where a break's kind is read
 _SAME = 1e-5  # of a panel: breaks this close at two times are one that stands still
 _MAX_DEGREE = 8  # of a track in t
@@ -37,23 +38,27 @@ class Breaks:
     moving: tuple[Track, ...] = ()
     loose: tuple[Break, ...] = ()  # sightings of breaks that follow no track
     jumps: bool = False
+    is_rough: bool = False  # the search gave up
 
     def __bool__(self) -> bool:
-        return bool(self.standing or self.moving or self.loose)
+        return bool(self.standing or self.moving or self.loose or self.is_rough)
 
 
-def find_breaks(function: Function, edges: Array) -> list[Break]:
-    """`edges` are those of the panels that are tested."""
+def find_breaks(function: Function, edges: Array) -> list[Break] | None:
+    """`edges` are those of the panels that are tested. None if it is rough nearly everywhere."""
 
     def tame(x: Array) -> Array:
         return np.nan_to_num(function(x), posinf=0, neginf=0)
 
-    size = np.abs(tame(edges[len(edges) // 4 : -len(edges) // 4 : 8]))
-    size = size[(size > 0) & (size < 1e50)]
+    # The size near the middle. Where legs cancel, most values may be mere round-off.
+    values = np.abs(tame(edges)) * np.exp(-(np.linspace(-_REACH, _REACH, len(edges)) ** 2) / 2)
+    size = values.max(where=values < OVERFLOW, initial=0)
     for misfit in _MISFITS:
-        pieces = partition(tame, edges, misfit * (np.median(size) if size.size else 1e-30))
+        pieces = partition(tame, edges, misfit * size)
         if not pieces.unresolved.size:
             break
+    else:
+        return None
     points = breaks_of(pieces)
     if not points.size:
         return []
@@ -79,7 +84,11 @@ def follow(
 
     If the function `is_lasting`, with no jump in t, one seen only once must be moving.
     """
-    seen = [[each for each in find_breaks(at(t), edges) if counts(each)] for t in times]
+    seen = []
+    for t in times:
+        if (found := find_breaks(at(t), edges)) is None:
+            return Breaks(is_rough=True)
+        seen.append(list(filter(counts, found)))
     everything = sorted(each for found in seen for each in found)
     if not everything:
         return Breaks()

@@ -22,6 +22,7 @@ from .timeline import Timeline
 _OF_TIME = (*COEFFICIENTS, "driver", *OBSTACLES, "rebate")
 _AROUND = np.sinh(np.linspace(-8, 8, 33)) / 10  # of |x0|: for before any length is known
 _LIKELY = slice(MEDIAN - 10, MEDIAN + 11)  # five standard deviations each way
+_POSSIBLE = slice(MEDIAN - 16, MEDIAN + 17)  # eight
 _SCANNED = 43  # points across the reach, besides those quantiles, that the scan in t watches
 _PANELS = 1024  # across the reach, in the search for breaks
 _SLOPE_STEP = 1e-6  # standard deviations
@@ -39,10 +40,11 @@ def survey(request: Request) -> Survey:
     moments = timeline.moments(maturity).tolist() if timed else [maturity / 2]
     moves_with_time = not timed.isdisjoint(COEFFICIENTS)
 
+    _check_pointwise(problem, [name for name in names if name in COEFFICIENTS], around, moments)
     ruler, fan, cover = _forward(
         request, plain, timeline, moments if moves_with_time else moments[:1]
     )
-    _check_pointwise(problem, names, ruler.x(fan.w[-1, _LIKELY]), moments)
+    _check_pointwise(problem, ["terminal", *names], ruler.x(fan.w[-1, _LIKELY]), moments)
     if timed:
         each, timeline, flat_in_time = _scan_time(request, timed, ruler, fan)
         restarts = np.concatenate(
@@ -62,9 +64,11 @@ def survey(request: Request) -> Survey:
         density = jumps.examine(problem.jumps, fan.spread * float(ruler.volatility(problem.x0)))
         _check_jumps_stay(request, ruler, density)
     response = respond(problem, plain, ruler, fan, moments[::3])
+    if any(response.push):
+        fan = trace(plain, ruler, timeline, (fan.w[0, 0], fan.w[0, -1]), response.pushes(fan))
     # Where the domain is checked against a wider one, that shows how much of it can be trusted.
     reach = find_reach(
-        request, ruler, fan, cover, response, density, moments, MARGIN if is_convolution else 1.0
+        request, ruler, fan, cover, density, moments, MARGIN if is_convolution else 1.0
     )
 
     terminal, detail, breaks = [], np.inf, {}
@@ -72,7 +76,8 @@ def survey(request: Request) -> Survey:
         edges = np.unique(ruler.x(uneven_edges(*reach.span, _PANELS)))
         _check_start(problem, edges, moments)
         if not is_convolution:
-            terminal = find_breaks(partial(terminal_at, problem), edges)
+            # One that is rough everywhere is reported when it is integrated.
+            terminal = find_breaks(partial(terminal_at, problem), edges) or []
             detail = _detail(problem, ruler, reach)
             terminal += [
                 Break(x, 0.0, 0.0) for x in np.ravel(problem.kinks) if edges[0] < x < edges[-1]
@@ -118,19 +123,22 @@ def _reads_time(problem: BSDE, name: str, x: Array) -> bool:
 
 
 def _check_pointwise(problem: BSDE, names: list[str], x: Array, moments: list[float]) -> None:
-    if not is_trusted(problem.terminal):
-        check_pointwise("terminal", lambda x: probe("terminal", problem.terminal, x, x), x)
     for name in names:
-        if not is_trusted(getattr(problem, name)):
-            for t in {moments[0], moments[len(moments) // 2], moments[-1]}:
-                check_pointwise(name, partial(_at, problem, name, t), x, *_stand_in(problem, x))
+        if is_trusted(getattr(problem, name)):
+            continue
+        if name == "terminal":
+            check_pointwise(name, lambda x: probe("terminal", problem.terminal, x, x), x)
+            continue
+        state = _stand_in(problem, x) if name == "driver" else (np.cos(x), np.sin(x))
+        for t in {moments[0], moments[len(moments) // 2], moments[-1]}:
+            check_pointwise(name, partial(_at, problem, name, t), x, *state)
 
 
 def _forward(
     request: Request, plain: BSDE, timeline: Timeline, times: list[float]
 ) -> tuple[Ruler, Fan, tuple[float, float]]:
     """The ruler, the fan from all the points that results are read at, and the cover in w."""
-    ruler = make_ruler(plain, times)
+    ruler = make_ruler(plain, times, is_porous=bool(plain.jumps) or plain is not request.problem)
     low, high = (edge.x for edge in ruler.edges)
     for x, edge, sign in zip(request.cover.tolist(), ruler.edges, (-1, 1), strict=True):
         if sign * (x - edge.x) > 1e-9 * abs(edge.x - plain.x0) and edge.kind is not Kind.BARRIER:
@@ -180,9 +188,8 @@ def _scan_time(
 def _is_flat(problem: BSDE, name: str, ruler: Ruler, fan: Fan, moments: list[float]) -> bool:
     if not callable(function := getattr(problem, name)):
         return True
-    x = ruler.x(
-        np.append(fan.w[-1], np.linspace(*fan.w[-1, [MEDIAN - 16, MEDIAN + 16]], 4 * _PANELS))
-    )
+    way = fan.w[:, _POSSIBLE]
+    x = ruler.x(np.append(fan.w[-1], np.linspace(way.min(), way.max(), 8 * _PANELS)))
     return all(np.ptp(probe(name, function, x, t, x)) == 0 for t in moments)
 
 

@@ -18,6 +18,7 @@ _ONE = 2  # columns from the median to a score of 1
 _STEPS = 64
 _CONSTANT_TIMES = np.array([0, 1 / 16, 1 / 4, 9 / 16, 1])
 _CONSTANT_FAN = np.sqrt(_CONSTANT_TIMES)[:, None] * SCORES
+_SPREADS_TO_A_WAY = 4
 _DIFFERENCE = 1e-4  # of a standard deviation
 
 
@@ -30,12 +31,19 @@ class Fan:
     spread: float  # the largest standard deviation
 
 
-def trace(problem: BSDE, ruler: Ruler, timeline: Timeline, start: tuple[float, float]) -> Fan:
+def trace(
+    problem: BSDE,
+    ruler: Ruler,
+    timeline: Timeline,
+    start: tuple[float, float],
+    pushes: tuple[float, float, float] = (0.0, 0.0, 0.0),
+) -> Fan:
+    """`pushes` are added drifts in w: of the lower quantiles, the median, and the upper ones."""
     maturity, centres = problem.maturity, np.array([start[0], 0.0, start[1]])
     if has_constant_coefficients(problem):
         times, spread = maturity * _CONSTANT_TIMES, maturity**0.5
-        w = centres[SIDE + 1] + (problem.drift / ruler.sigma * times)[:, None]
-        return Fan(times, w + spread * _CONSTANT_FAN, spread)
+        way = centres + np.outer(times, np.add(pushes, problem.drift / ruler.sigma))
+        return Fan(times, way[:, SIDE + 1] + spread * _CONSTANT_FAN, spread)
 
     times = np.union1d(np.linspace(0, maturity, _STEPS + 1), timeline.edges)
     w, distance = centres[SIDE + 1], np.zeros(len(SCORES))
@@ -47,6 +55,7 @@ def trace(problem: BSDE, ruler: Ruler, timeline: Timeline, start: tuple[float, f
         # A quantile that sits on a passing zero is overtaken by those behind it.
         rate = outward(np.maximum, rate)
         distance = np.sqrt(distance**2 + SCORES**2 * rate * dt)
+        centres = centres + dt * np.array(pushes)
         before = ruler.clip(np.append(centres[SIDE + 1] + SIDE * distance, centres))
         after = _drifted(problem, ruler, float(t), dt, before, float(rate[MEDIAN]))
         w, centres = after[:-3], after[-3:]
@@ -59,9 +68,11 @@ def trace(problem: BSDE, ruler: Ruler, timeline: Timeline, start: tuple[float, f
         at_edge = (before[:-3] == ruler.limits[0]) | (before[:-3] == ruler.limits[1])
         rows.append(np.where(at_edge, before[:-3], centres[SIDE + 1] + SIDE * reached))
         spread = max(spread, float(reached[MEDIAN - _ONE] + reached[MEDIAN + _ONE]) / 2)
-    # A process with no noise still needs a length to space its nodes by.
-    moved = float(np.abs(np.array(rows)[:, MEDIAN]).max())
-    return Fan(times, np.array(rows), spread or moved / 8 or maturity**0.5)
+    if spread:
+        return Fan(times, np.array(rows), spread)
+    # A process with no noise still needs a length to space its nodes by, and room around it.
+    spread = max(float(np.abs(np.array(rows)[:, MEDIAN]).max()), maturity**0.5) / _SPREADS_TO_A_WAY
+    return Fan(times, ruler.clip(np.array(rows) + spread * SCORES), spread)
 
 
 def outward(extreme: np.ufunc, values: Array) -> Array:

@@ -11,13 +11,12 @@ from .dates import spy
 from .fan import MEDIAN, SCORES, SIDE, Fan, outward
 from .jumps import Jumps
 from .record import Reach, Request
-from .response import Response, decoupled
+from .response import decoupled
 from .sizes import TINY, log_sizes, significant
 from .terrain import Kind, Ruler
 
 NEGLIGIBLE = 1e-2  # of the tolerance
 _BELOW_ROUND_OFF = 1e-19  # of the size of Y: negligible at any tolerance
-_WIDE_PUSH = 3.0  # standard deviations; the centre follows the middle of a wider range
 MAX_GAIN = 1e8  # an event that turns on the sign of `after` has no finite gain
 _SIZE_TIMES = 8  # at which the size of Y is read on the way
 
@@ -27,26 +26,20 @@ def find_reach(
     ruler: Ruler,
     fan: Fan,
     cover: tuple[float, float],
-    response: Response,
     jumps: Jumps | None,
     moments: list[float],
     margin: float,
 ) -> Reach:
     """`margin` is in standard deviations."""
     problem, w = request.problem, fan.w
-    low, high = response.push
-    if low or high:
-        is_wide = (high - low) * problem.maturity > _WIDE_PUSH * fan.spread
-        shared = (low + high) / 2 if is_wide else min(max(0.0, low), high)
-        w = w + fan.times[:, None] * np.array([low, shared, high])[SIDE + 1]
     if jumps:
         deviation = fan.spread * float(ruler.volatility(problem.x0))
         w = ruler.w(ruler.x(w) + jumps.reach(problem.maturity, deviation))
     bare, w = w, ruler.clip(w + margin * fan.spread * SIDE)
 
-    paid, gain, shift = TINY, 1.0, 0.0 * SCORES
+    paid, gains, shift = TINY + 0 * SCORES, {}, 0.0 * SCORES
     if problem.events:
-        paid, gain, shift = _events(problem, ruler, fan, w)
+        paid, gains, shift = _events(problem, ruler, fan, w)
         w = ruler.clip(w + shift)
     sizes = log_sizes(problem, ruler.x(w[-1]), moments)
     if ruler.table or problem.barriers:  # the way may lead through larger values than its end
@@ -54,34 +47,38 @@ def find_reach(
             sizes = np.maximum(sizes, log_sizes(problem, ruler.x(row), moments[::4]))
     if problem.events:
         sizes = np.fmax(sizes, np.log(paid))
+    gain = min(math.prod(gains.values()), MAX_GAIN)
     at_median = math.exp(min(np.fmax(sizes[0, MEDIAN], -700), 700))
     negligible = max(NEGLIGIBLE * request.tolerance / gain, _BELOW_ROUND_OFF * at_median)
     _check_ends(request, ruler, bare, sizes[0])
     columns = significant(sizes[0], negligible, problem)
     visited = float(fan.w[0, 0]), float(fan.w[0, -1])
     return Reach(
-        fan.times,
-        w,
-        fan.spread,
-        cover,
-        visited,
-        sizes,
-        columns,
-        negligible,
-        gain,
-        bool(shift.any()),
+        times=fan.times,
+        w=w,
+        spread=fan.spread,
+        cover=cover,
+        visited=visited,
+        sizes=sizes,
+        columns=columns,
+        negligible=negligible,
+        gain=gain,
+        gains=gains,
+        reads_elsewhere=bool(shift.any()),
     )
 
 
-def _events(problem: BSDE, ruler: Ruler, fan: Fan, w: Array) -> tuple[Array, float, Array]:
-    """The largest value of an event at each quantile, their gain, and how far they move it."""
-    paid, gain, shift, checked = TINY + 0 * SCORES, 1.0, 0.0 * SCORES, set()
+def _events(
+    problem: BSDE, ruler: Ruler, fan: Fan, w: Array
+) -> tuple[Array, dict[float, float], Array]:
+    """The largest value of an event at each quantile, their gains by date, and how far they move it."""
+    paid, gains, shift, checked = TINY + 0 * SCORES, {}, 0.0 * SCORES, set()
     for date, event in (problem.events or {}).items():
         now = ruler.clip(w[min(fan.times.searchsorted(date), len(w) - 1)] + shift)
         x = ruler.x(now)
         reading = spy(problem, date, event, x, check=id(event) not in checked)
         checked.add(id(event))
-        paid, gain = np.fmax(paid, reading.size), gain * max(reading.gain, 1.0)
+        paid, gains[date] = np.fmax(paid, reading.size), min(max(reading.gain, 1.0), MAX_GAIN)
         if reading.lowest is not x:
             below, above = (
                 ruler.w(each) - ruler.w(x) for each in (reading.lowest, reading.highest)
@@ -95,7 +92,7 @@ def _events(problem: BSDE, ruler: Ruler, fan: Fan, w: Array) -> tuple[Array, flo
             afresh = np.where(SIDE < 0, *reads) + np.abs(SCORES) * fan.spread - SIDE * w[-1]
             moved = np.minimum(np.abs(shift) + np.where(SIDE < 0, *inside), afresh)
             shift = SIDE * np.maximum(np.abs(shift), moved)
-    return paid, min(gain, MAX_GAIN), shift
+    return paid, gains, shift
 
 
 def _check_ends(request: Request, ruler: Ruler, w: Array, size: Array) -> None:

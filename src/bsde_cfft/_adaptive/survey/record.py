@@ -40,6 +40,7 @@ class Reach:
     columns: tuple[int, int]  # the outermost quantiles that count
     negligible: float  # an error that is left out without further account
     gain: float  # by how much the events magnify an error
+    gains: dict[float, float]  # the same for each, by date
     reads_elsewhere: bool  # whether any event does
 
     @cached_property

@@ -12,6 +12,7 @@ from .terrain import Ruler
 
 SHARED = 4.0  # a decay within this factor of the least counts as shared by all nodes
 _STIFF, _VERY_STIFF = 8.0, 50.0
+_WIDE = 3.0  # standard deviations
 _CORE = np.linspace(-6, 6, 49)  # standard deviations
 _INNER = slice(16, 33)  # two of them each way
 _DISTANT = 6 * 1.1 ** np.arange(1, 97)  # to 5e4 of them
@@ -22,6 +23,21 @@ _DIFFERENCE = 1e-7  # relative step of a numerical derivative
 class Response:
     push: tuple[float, float] = (0.0, 0.0)  # the range of the drift in w that they add
     decay: tuple[float, float] = (0.0, 0.0)  # the range of |df/dy| times the maturity
+
+    def is_wide(self, maturity: float, spread: float) -> bool:
+        """Whether the pushes differ enough to build a front."""
+        return (self.push[1] - self.push[0]) * maturity > _WIDE * spread
+
+    def pushes(self, fan: Fan) -> tuple[float, float, float]:
+        """The median takes the push that all nodes share, or else the middle of a wide range."""
+        low, high = self.push
+        return (
+            low,
+            (low + high) / 2
+            if self.is_wide(fan.times[-1], fan.spread)
+            else min(max(0.0, low), high),
+            high,
+        )
 
     @property
     def is_stiff(self) -> bool:

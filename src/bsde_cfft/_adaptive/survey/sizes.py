@@ -11,6 +11,7 @@ from .fan import MEDIAN, SCORES
 _HALF_SQUARES = SCORES**2 / 2
 _FEWEST = 10  # columns on each side: five standard deviations, however small Y seems
 _MANY = 20  # columns: this far out, a value that overflows is the problem's fault
+_HUGE = 30.0  # the log of a size that an overflow plausibly follows
 _LINEAR = (1e6, 1e9)  # values of y at which a driver that is linear in it shows its rate
 TINY = 1e-300
 
@@ -51,9 +52,10 @@ def significant(size: Array, negligible: float, problem: BSDE) -> tuple[int, int
     first, last = (int(heavy[0]), int(heavy[-1])) if heavy.size else (MEDIAN, MEDIAN)
     for i, outward in ((first, -1), (last, 1)):
         is_cut_short = not (0 < i < len(SCORES) - 1 and finite[i + outward])
-        if is_cut_short and (
-            abs(i - MEDIAN) > _MANY or size[i + outward] == np.inf and size[i] > 300
-        ):
+        # Between two quantiles, a heavy tail can take Y from large to infinite.
+        side = size[MEDIAN::outward]
+        overflows = problem.jumps and np.isposinf(side).any() and side[side < np.inf].max() > _HUGE
+        if overflows or (is_cut_short and abs(i - MEDIAN) > _MANY):
             if problem.jumps:
                 raise ConvergenceError(
                     "The tail of jumps is too heavy for the growth of terminal: the expectation "
@@ -64,8 +66,3 @@ def significant(size: Array, negligible: float, problem: BSDE) -> tuple[int, int
                 f"overflows: it still counts {abs(SCORES[i]):g} standard deviations from the mean."
             )
     return min(first - 1, MEDIAN - _FEWEST), max(last + 1, MEDIAN + _FEWEST)
-
-
-def heaviest(size: Array) -> int:
-    """The column that adds most to the expectation."""
-    return int(np.argmax(np.where(np.isfinite(size), size, -np.inf) - _HALF_SQUARES))

@@ -19,6 +19,9 @@ _ZOOM = np.linspace(0, 1, 65)
 _ZOOMS = 11  # each 32-fold, which reaches round-off
 _VANISHED = 1e-2  # of the value one offset away: even x**0.15 is below it at round-off from 0
 _CLOSE = np.array([1e-6, 1e-9])  # of the distance to x0: where the behaviour at an edge is read
+_SINGULAR = 1.001  # a ratio between those two points that no smooth function has
+_POLE = 10  # the ratio for a drift like distance ** -(1/3), and anything steeper
+_FAINT = 1e-3  # drift x distance / variance, below which the process does not notice a pole
 _UNTAMED = 1e6  # times the linear growth, past which a coefficient takes X to infinity
 _SHALLOWEST = 0.05  # of the volatility around it: how far the ruler follows a zero that is crossed
 
@@ -67,16 +70,17 @@ class Ruler:
         return np.minimum(np.maximum(w, self.limits[0]), self.limits[1])
 
 
-def make_ruler(problem: BSDE, times: list[float]) -> Ruler:
-    """`times` stand for all times. The coefficients must not depend on y or z."""
+def make_ruler(problem: BSDE, times: list[float], is_porous: bool = False) -> Ruler:
+    """`times` stand for all times. The coefficients must not depend on y or z.
+
+    If the space `is_porous`, more moves the process than they show, so it may pass their zeros.
+    """
     x0, barriers = problem.x0, problem.barriers or (None, None)
     unit = _unit(problem, times)
     if callable(problem.drift) or callable(problem.volatility):
-        sides = [_side(problem, times, sign * unit) for sign in (-1, 1)]
+        sides = [_side(problem, times, sign * unit, is_porous) for sign in (-1, 1)]
         if sides[0][1].x == sides[1][1].x:  # the process never moves, but Y is wanted around x0
-            sides = [
-                (x0 + s * _OFFSETS, Edge(x0 + s * _OFFSETS[-1], Kind.OPEN)) for s in (-unit, unit)
-            ]
+            sides = [_side(problem, times, sign * unit, True) for sign in (-1, 1)]
     else:
         sides = [(np.empty(0), Edge(x0 + s * _FURTHEST, Kind.OPEN)) for s in (-unit, unit)]
     for i, (sign, barrier) in enumerate(zip((-1, 1), barriers, strict=True)):
@@ -126,7 +130,7 @@ def _over_time(problem: BSDE, name: str, times: list[float], x: Array) -> Array:
     return np.array([probe(name, getattr(problem, name), x, t, x) for t in times])
 
 
-def _side(problem: BSDE, times: list[float], unit: float) -> tuple[Array, Edge]:
+def _side(problem: BSDE, times: list[float], unit: float, is_porous: bool) -> tuple[Array, Edge]:
     """Points that lead away from x0 to the first edge, and that edge. `unit` has their sign."""
     x0, sign = problem.x0, np.sign(unit)
 
@@ -146,6 +150,8 @@ def _side(problem: BSDE, times: list[float], unit: float) -> tuple[Array, Edge]:
     x, sigmas, heights = x[: last + 1], sigmas[: last + 1], heights[: last + 1]
 
     candidates = [*_valleys(sigma, x, sigmas), *_valleys(lambda x: 1 / height(x), x, 1 / heights)]
+    if not sigmas.any():  # with no noise anywhere, the process just follows its drift
+        is_porous = True
     for stops in (lambda x: ~np.isfinite(height(x)), lambda x: sigma(x) == 0):
         if (stopped := stops(x[1:])).any():
             i = int(np.argmax(stopped))
@@ -153,7 +159,7 @@ def _side(problem: BSDE, times: list[float], unit: float) -> tuple[Array, Edge]:
     for point in sorted(candidates, key=lambda point: sign * point):
         distance = max(abs(point - x0), abs(unit) * _CLOSE[0])
         point = 0.0 if abs(point) < 16 * EPS * distance else point
-        kind = _kind(problem, times, point, sign, max(distance, abs(unit)))
+        kind = _kind(problem, times, point, sign, max(distance, abs(unit)), is_porous)
         if kind is not None:
             # The edge itself may be singular, so the points stop just short of it.
             approach = point + (x0 - point) * _APPROACH
@@ -193,7 +199,7 @@ def _boundary(stops: Callable[[Array], Array], good: float, bad: float) -> float
 
 
 def _kind(
-    problem: BSDE, times: list[float], point: float, sign: float, scale: float
+    problem: BSDE, times: list[float], point: float, sign: float, scale: float, is_porous: bool
 ) -> Kind | None:
     """How the process behaves on reaching `point` in the direction `sign`. None if it passes."""
     x = point - sign * scale * np.append(_CLOSE, -_CLOSE[1])  # near, nearer, and just beyond
@@ -201,15 +207,16 @@ def _kind(
     inward = -sign * _over_time(problem, "drift", times, x)
     near, nearer, beyond = np.abs(inward).max(axis=0)
     is_defined_beyond = np.isfinite(sigma[2] + beyond)
-    if nearer > 10 * near:
+    if nearer > _POLE * near:
         # A pole of the drift, unless the volatility's is stronger.
         pull = inward[:, 1].mean() * scale * _CLOSE[1] / sigma[1] ** 2
-        if not is_defined_beyond or abs(pull) > 1e-3:
+        if not is_defined_beyond or abs(pull) > _FAINT:
             return Kind.REFLECTING if pull > 0 else Kind.ABSORBING
-    elif sigma[1] > 1.2 * sigma[0]:
+    elif sigma[1] > _SINGULAR * sigma[0]:
         return Kind.ABSORBING
-    elif sigma[1] < sigma[0] / 1.2 or sigma[2] == 0:
+    elif sigma[1] < sigma[0] / _SINGULAR or sigma[2] == 0:
         is_carried = nearer > near / 2 and inward[:, 1].min() < 0
-        if not is_carried and not (problem.jumps and is_defined_beyond):
+        lives_on = is_porous and np.isfinite(probe("terminal", problem.terminal, x, x)[2])
+        if not is_carried and not (lives_on and is_defined_beyond):
             return Kind.ZERO
     return None if is_defined_beyond else Kind.UNDEFINED

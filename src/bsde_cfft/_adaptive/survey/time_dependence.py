@@ -46,6 +46,6 @@ def warn_of_instants(name: str, sample: Sampler, maturity: float, size: float) -
                     f"{name} is in force at t={t:g} for less than 1/{SAMPLES} of the maturity, "
                     "which sampling cannot follow, so the result may ignore it. State single "
                     "dates with events={date: lambda x, after: np.maximum(after(x), payoff(x))}.",
-                    stacklevel=6,
+                    stacklevel=7,
                 )
                 return
