@@ -36,11 +36,7 @@ def attempt(family, seed):
     try:
         value, error = case.run()
         true, estimate = np.max(np.abs(value - case.answer)), np.max(error)
-    except Exception as refusal:  # TEMP
-        import traceback
-
-        if not isinstance(refusal, ConvergenceError):
-            refusal = repr(refusal) + "".join(traceback.format_tb(refusal.__traceback__)[-2:])
+    except ConvergenceError as refusal:
         true, estimate, remark = math.nan, math.nan, str(refusal)
     seconds = time.perf_counter() - start
     if remark or true > estimate or seconds > SLOW:

@@ -5,29 +5,60 @@ import math
 import QuantLib as ql
 
 TODAY = ql.Date(2, 1, 2025)
+DAYS, EXPIRY = ql.Actual360(), TODAY + 360  # a year of twelve equal months
+
+
+def _curve(rate):
+    ql.Settings.instance().evaluationDate = TODAY
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS))
+
+
+def _process(market, maturity=1.0):
+    # QuantLib counts whole days, so time is rescaled to make any maturity one year.
+    sigma = ql.BlackConstantVol(TODAY, ql.NullCalendar(), market.volatility * maturity**0.5, DAYS)
+    return ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(market.spot)),
+        _curve(market.dividend * maturity),
+        _curve(market.rate * maturity),
+        ql.BlackVolTermStructureHandle(sigma),
+    )
+
+
+def _payoff(call, strike):
+    return ql.PlainVanillaPayoff(ql.Option.Call if call else ql.Option.Put, strike)
+
+
+def _npv(option, engine):
+    option.setPricingEngine(engine)
+    return option.NPV()
 
 
 def _value(engine, call, strike, market, maturity, american):
-    # QuantLib counts whole days, so time is rescaled to make any maturity one year.
-    ql.Settings.instance().evaluationDate = TODAY
-    days, expiry = ql.Actual365Fixed(), TODAY + 365
-
-    def curve(rate):
-        return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate * maturity, days))
-
-    sigma = ql.BlackConstantVol(TODAY, ql.NullCalendar(), market.volatility * maturity**0.5, days)
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(market.spot)),
-        curve(market.dividend),
-        curve(market.rate),
-        ql.BlackVolTermStructureHandle(sigma),
+    exercise = ql.AmericanExercise(TODAY, EXPIRY) if american else ql.EuropeanExercise(EXPIRY)
+    return _npv(
+        ql.VanillaOption(_payoff(call, strike), exercise), engine(_process(market, maturity))
     )
-    option = ql.VanillaOption(
-        ql.PlainVanillaPayoff(ql.Option.Call if call else ql.Option.Put, strike),
-        ql.AmericanExercise(TODAY, expiry) if american else ql.EuropeanExercise(expiry),
-    )
-    option.setPricingEngine(engine(process))
-    return option.NPV()
+
+
+def monthly_put(strike, market, mesh):
+    """`mesh` is (time steps, nodes, damping steps)."""
+    exercise = ql.BermudanExercise([TODAY + 30 * month for month in range(1, 13)])
+    engine = ql.FdBlackScholesVanillaEngine(_process(market), *mesh)
+    return _npv(ql.VanillaOption(_payoff(False, strike), exercise), engine)
+
+
+def call_on_maximum(strike, markets, rho, mesh):
+    """`mesh` is (nodes, nodes, time steps)."""
+    option = ql.BasketOption(ql.MaxBasketPayoff(_payoff(True, strike)), ql.EuropeanExercise(EXPIRY))
+    return _npv(option, ql.Fd2dBlackScholesVanillaEngine(*map(_process, markets), rho, *mesh))
+
+
+def heston_call(spot, strike, rate, parameters, mesh):
+    """`parameters` are v0, speed, mean, xi and rho; `mesh` is (time steps, nodes in S and in v)."""
+    spot = ql.QuoteHandle(ql.SimpleQuote(spot))
+    model = ql.HestonModel(ql.HestonProcess(_curve(rate), _curve(0.0), spot, *parameters))
+    option = ql.VanillaOption(_payoff(True, strike), ql.EuropeanExercise(EXPIRY))
+    return _npv(option, ql.FdHestonVanillaEngine(model, *mesh))
 
 
 def finite_differences(call, strike, market, maturity, american, mesh):

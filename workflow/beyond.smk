@@ -195,6 +195,35 @@ rule beyond_bsdes:
         JOB
 
 
+rule slow_bsdes:
+    """Solve the gallery's problems that take seconds each."""
+    input:
+        recipe("slow_bsdes"),
+    output:
+        "results/slow_bsdes.npz",
+    log:
+        "logs/slow_bsdes.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule beyond_slow_bsdes:
+    """The rest of the gallery. Not part of `all`."""
+    input:
+        "results/slow_bsdes.npz",
+        recipe("beyond_slow_bsdes"),
+    output:
+        shown("tables/beyond_slow_bsdes.csv", "tables/beyond_slow_bsdes.md"),
+    log:
+        "logs/beyond_slow_bsdes.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
 rule benchmarks:
     """Not part of `all`, and run anew whenever asked. It takes every core, to run alone."""
     input:

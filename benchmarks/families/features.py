@@ -151,7 +151,7 @@ def game(rng):
 
 
 def _density(rng):
-    """Merton's or Kou's, from rare and large to frequent and small, and its integral of exp(w j) - 1."""
+    """Merton's or Kou's, rare and large or frequent and small; its cumulant, and its rate."""
     rate = log_uniform(rng, 0.05, 300)
     size = min(0.4, 0.3 / rate**0.5) * rng.uniform(0.3, 1)
     if rng.random() < 0.5:

@@ -2,12 +2,14 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ._checks import Array
 
 NO_CUTS = np.empty(0, dtype=int)
+_FEW = 400  # points
 
 
 class LocalPolynomial:
@@ -18,9 +20,13 @@ class LocalPolynomial:
     no polynomial uses nodes of two pieces, so the function may have a kink or a jump there.
     """
 
-    def __init__(self, nodes: Array, values: Array, degree: int, cuts: Array = NO_CUTS) -> None:
-        self.nodes, self.values, self.cuts = nodes, values, cuts
+    def __init__(
+        self, nodes: Array, values: Array, degree: int, cuts: Array = NO_CUTS, is_even: bool = False
+    ) -> None:
+        """If the spacing `is_even`, a point's nodes are found more quickly."""
+        self.nodes, self.values, self.cuts, self.is_even = nodes, values, cuts, is_even
         self.degree = min(degree, len(nodes) - 1)
+        self._orders = np.arange(self.degree)[:, None]
 
     @cached_property
     def _bounds(self) -> Array:
@@ -54,14 +60,34 @@ class LocalPolynomial:
         if len(self.cuts):
             piece = ((nodes[self.cuts - 1] + nodes[self.cuts]) / 2).searchsorted(x)
             first, last = self._bounds[piece], self._bounds[piece + 1]
-        start = nodes.searchsorted(x) - (degree + 1) // 2
+        h = (nodes.item(-1) - nodes.item(0)) / max(len(nodes) - 1, 1)
+        is_even = self.is_even and len(x) > 1
+        start = ((x - (nodes[0] - h)) / h).astype(int) if is_even else nodes.searchsorted(x)
+        start -= (degree + 1) // 2
         start = np.maximum(np.minimum(start, last - degree - 1), first)
-        table = self._table.take(start, axis=1)
-        distances = x - nodes.take(start + np.arange(degree)[:, None], mode="clip")
-        rows = [table[degree]] + [np.zeros(len(x))] * derivative
-        for k in reversed(range(degree)):  # Horner's rule
-            for order in range(derivative, 0, -1):
-                rows[order] = rows[order] * distances[k] + order * rows[order - 1]
-            rows[0] *= distances[k]
-            rows[0] += table[k]
-        return rows[derivative]
+        if len(x) == 1:  # plain floats are many times quicker than arrays of one
+            i = int(start[0])
+            gaps = (x[0] - nodes.take(range(i, i + degree), mode="clip")).tolist()
+            return np.array([_horner(self._table[:, i].tolist(), gaps, derivative)])
+        if len(x) < _FEW and not derivative:  # the number of calls then matters, and not the cache
+            products = (x - nodes.take(start + self._orders, mode="clip")).cumprod(axis=0)
+            table = self._table.take(start, axis=1)
+            return table[0] + (table[1:] * products).sum(axis=0)
+        # Row by row, which stays in the cache.
+        differences = [row.take(start) for row in self._table]
+        nearest = x - nodes.take(start)
+        distances = [
+            nearest - k * h if is_even else x - nodes.take(start + k, mode="clip")
+            for k in range(degree)
+        ]
+        return _horner(differences, distances, derivative)
+
+
+def _horner(differences: list[Any], distances: list[Any], derivative: int) -> Any:
+    rows = [differences[-1]] + [0 * differences[-1] for _ in range(derivative)]
+    for difference, distance in zip(differences[-2::-1], distances[::-1], strict=True):
+        for order in range(derivative, 0, -1):
+            rows[order] = rows[order] * distance + order * rows[order - 1]
+        rows[0] *= distance
+        rows[0] += difference
+    return rows[derivative]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ._checks import Array, count, number, numbers
 from ._shapes import as_matrix, as_vector
 
-Coefficient = float | ArrayLike | Callable[..., Any]
+Coefficient = Any  # a number, nested lists of them, or a function
 Bound = float | Callable[[float, Array], ArrayLike]
 Event = Callable[[Array, Callable[[ArrayLike], Any]], ArrayLike]
 
@@ -162,9 +162,9 @@ class FBSDE(BSDE):
 
 # What more dimensions lack, and the nearest thing that works.
 _ONE_DIMENSIONAL = {
-    "obstacle": "apply it on dates with events={date: lambda x, after: np.maximum(after(x), b)}",
-    "upper_obstacle": "apply it on dates with events={date: lambda x, after: np.minimum(after(x), b)}",
-    "barriers": "watch them on dates with events={date: lambda x, after: after(x) * inside}",
+    "obstacle": "apply it on dates with events={t: lambda x, after: np.maximum(after(x), b)}",
+    "upper_obstacle": "apply it on dates with events={t: lambda x, after: np.minimum(after(x), b)}",
+    "barriers": "watch them on dates with events={t: lambda x, after: after(x) * inside}",
     "jumps": "use one dimension, or jump on fixed dates with events",
     "kinks": "leave it out, for kinks need no declaring there",
     "FBSDE": "use one dimension, or a BSDE with the drift's dependence on y and z in its driver",

@@ -16,6 +16,7 @@ from .._interpolation import NO_CUTS, LocalPolynomial
 from .._problem import BSDE, FBSDE
 from .findings import FINER, Finding, Trial
 from .plan.mesh import Leg
+from .survey.functions import may_have_features
 from .survey.record import Survey
 
 _PROBES = 8192  # across the grid: some 500 to a standard deviation
@@ -49,7 +50,9 @@ def unseen(nodes: Array, cuts: Array, at_nodes: Array, x: Array, values: Array) 
 def hidden_features(survey: Survey, trial: Trial, cuts: Array = NO_CUTS) -> Iterator[Finding]:
     """The bumps of the coefficients, the driver and the obstacles that fall between the nodes."""
     problem, reach, ruler, now = survey.problem, survey.reach, survey.ruler, trial.profiles[0]
-    names = [n for n in (*COEFFICIENTS, "driver", *OBSTACLES) if callable(getattr(problem, n))]
+    names = [
+        n for n in (*COEFFICIENTS, "driver", *OBSTACLES) if may_have_features(getattr(problem, n))
+    ]
     times = survey.moments
     if len(times) == 1 and reach.travel > 1:  # the grid may move
         times = [problem.maturity * part for part in (0.1, 0.5, 0.9)]
@@ -98,7 +101,7 @@ def dropped_detail(
     volatility is small it does not die out at all.
     """
     problem, reach = survey.problem, survey.reach
-    positions = off_grid(3 * len(nodes), len(nodes))[_NEIGHBOURS:-_NEIGHBOURS]
+    positions = off_grid(2 * len(nodes), len(nodes))[_NEIGHBOURS:-_NEIGHBOURS]
     x, h = np.interp(positions, np.arange(len(nodes)), nodes), np.diff(nodes)[positions.astype(int)]
     points = np.concatenate([x, x + _SLOPE_STEP * h])
     y, whole = seen(points).reshape(2, -1), true(points).reshape(2, -1)

@@ -85,8 +85,8 @@ def left_domain(error: NotFiniteError, t: float) -> TrialError:
 
 def no_z(error: NoZError) -> TrialError:
     return TrialError(
-        f"z = volatility(t, x, y, z) * du/dx has no solution near t={error.t:.3g}, x={error.x:.3g}, "
-        "where du/dx times the volatility's slope in z reaches 1; weaken its dependence on z, or "
-        "shorten the maturity.",
+        f"z = volatility(t, x, y, z) * du/dx has no solution near t={error.t:.3g}, "
+        f"x={error.x:.3g}, where du/dx times the volatility's slope in z reaches 1; weaken its "
+        "dependence on z, or shorten the maturity.",
         error.t,
     )

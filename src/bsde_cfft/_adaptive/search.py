@@ -21,6 +21,7 @@ _PRESSING = 1 / 4  # of the tolerance: a part this large is worth refining
 _FLOOR = 0.9  # of the tolerance: what cannot be refined away leaves no room above this
 _TIME_FIRST = 4  # a step that is unstable on a finer grid looks like a spatial error
 _PATIENCE = 2e7  # work that is spent before a forecast is believed; about a second
+_HOPELESS = 12  # refinements: no budget reaches further
 _SETTLED = 0.03  # of the time from maturity: how closely failures must agree to be the problem's
 _FAILURES = (4, 12)  # that must agree, and that are borne in any case
 _RESOLVED = 100  # steps, before which a failure may be no more than a step too long
@@ -51,6 +52,7 @@ class Search:
         self.cause = "the size of the first attempt (a wide cover, a strong drift or many dates)"
         self.truncation: Array | float = math.inf if regime.checks_domain else 0.0
         self.truncation_at: Level | None = None
+        self.outlook = 0.0  # the work still needed, at the least
         self.failures: list[TrialError] = []
         self.trials: dict[Level, Trial | TrialError] = {}
 
@@ -62,25 +64,27 @@ class Search:
             self._recover(failure)
             return False
 
-    def forecast(self) -> float:
-        """The work still needed, at the least."""
+    def _forecast(self) -> float:
         level = self.level
         for trend in self.trends:
-            level = level.moved(
-                trend.refinement.move, min(trend.refinements_to(self.tolerance), 12)
-            )
+            needed = min(trend.refinements_to(self.tolerance), _HOPELESS)
+            level = level.moved(trend.refinement.move, needed)
         return 0.0 if level in self.trials else self.regime.cost(level)
 
     def _advance(self) -> bool:
         level, worst, tolerance = self.level, self.worst, self.tolerance
         trial = self._result(level)
         is_measured = all(trend.differences for trend in self.trends)
-        if self.truncation_at is None and self.regime.checks_domain and is_measured:
+        if (
+            self.truncation_at is None
+            and self.regime.checks_domain
+            and (is_measured or len(self.trends) == 1)
+        ):
             self._check_domain()
         zero = np.zeros((len(trial.profiles), self.regime.window.bins))
         findings = self.regime.audit(level, trial)
-        estimate = sum((trend.estimate() for trend in self.trends), zero)
-        total = sum((finding.error for finding in findings), estimate + self.truncation)
+        estimate = zero + sum(trend.estimate() for trend in self.trends)
+        total = estimate + self.truncation + sum(finding.error for finding in findings)
         error = worst(total)
         # A new estimate for the best level replaces its old one, even if it is larger.
         best = self.best
@@ -103,7 +107,8 @@ class Search:
             self._check_domain()
         else:
             self._refine()
-        if self.work > _PATIENCE and self.budget.spent + self.forecast() > self.budget.limit:
+        self.outlook = self._forecast() if self.work > _PATIENCE / 10 else 0.0
+        if self.work > _PATIENCE and self.budget.spent + self.outlook > self.budget.limit:
             raise self._unaffordable()
         return False
 
@@ -211,7 +216,8 @@ class Search:
                 f"as far as max_work={self.budget.limit:g} shows, {self.failures[-1].verdict}"
             )
         return GiveUp(
-            f"max_work={self.budget.limit:g} cannot suffice. The accuracy is limited by {self.cause}."
+            f"max_work={self.budget.limit:g} cannot suffice. "
+            f"The accuracy is limited by {self.cause}."
         )
 
     def _recover(self, failure: TrialError) -> None:

@@ -23,8 +23,8 @@ _MISFIT = 0.02  # of the root's range, past which Y does not leave the obstacle 
 _KINK = 10  # times the typical second difference of an obstacle
 
 
-def one_sided(problem: BSDE, profile: Profile, blur: float) -> Profile:
-    """With Z mended near each boundary that lies among its nodes. Y stays as it was estimated."""
+def one_sided(problem: BSDE, profile: Profile, blur: float, cover: Array) -> Profile:
+    """With Z cut at each boundary, and mended if that is near the `cover`. Y stays as it was."""
     if not isinstance(profile.y_at, LocalPolynomial):
         return profile
     x, y, t = profile.y_at.nodes.copy(), profile.y_at.values.copy(), profile.t
@@ -37,11 +37,15 @@ def one_sided(problem: BSDE, profile: Profile, blur: float) -> Profile:
         for i in changes[(x[changes] >= profile.x[0]) & (x[changes] <= profile.x[-1])].tolist():
             if np.abs(pins - i - 1).min(initial=_DEGREE) <= 1:
                 continue
+            reach = _FIT_WIDTH * max(blur, _BLUR_CELLS * (x[i + 1] - x[i]))
+            if not t and not cover[0] - reach < x[i] < cover[1] + reach:
+                cuts = np.append(cuts, i + 1)
+                continue
             # Views that run from the obstacle into the free side.
             step, first = (1, i) if touching[i] else (-1, len(x) - 2 - i)
             stops = touching.copy()
             stops[pins] = True
-            found = _fit(*(a[::step] for a in (x, y, obstacle, stops)), first, blur, sign)
+            found = _fit(x[::step], y[::step], obstacle[::step], stops[::step], first, blur, sign)
             if found is not None:
                 cuts = np.append(cuts, found if step > 0 else len(x) - found)
     cuts = np.unique(cuts)

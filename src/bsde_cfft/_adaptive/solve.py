@@ -26,6 +26,7 @@ from .survey.record import Request
 
 MAX_WORK = 5e8
 _HEAD_START = 2e7  # work that a regime may look set to need before the next is tried beside it
+_ROOM = 3  # on the error reached, in the tolerance advised, which also changes the grids tried
 _FEWEST_POINTS = 256  # that a kept time stores
 
 
@@ -77,8 +78,7 @@ def solve(
 def _extremes(problem: BSDE, cover: ArrayLike) -> Array:
     points, d = numbers("cover", cover), dimension(problem)
     if d == 1:
-        values = [problem.x0, points.min(initial=problem.x0), points.max(initial=problem.x0)]
-        return np.array(values[1:])
+        return np.array([points.min(initial=problem.x0), points.max(initial=problem.x0)])
     if points.size and points.shape[:1] != (d,):
         raise ValueError(
             f"cover has shape {points.shape}; pass shape ({d}, points), such as a row (low, high) "
@@ -104,11 +104,7 @@ def _race(request: Request, budget: Budget) -> Solution:
     running: dict[Search, float] = {}  # with the handicap of each
     stopped: dict[Search, str] = {}
     while running or waiting:
-        outlook = (
-            {s: handicap + s.work + s.forecast() for s, handicap in running.items()}
-            if len(running) + len(waiting) > 1
-            else dict.fromkeys(running, 0.0)
-        )
+        outlook = {s: handicap + s.work + s.outlook for s, handicap in running.items()}
         handicap = _HEAD_START * (len(running) + len(stopped))
         if waiting and min(outlook.values(), default=math.inf) > handicap:
             running[Search(waiting.pop(0)(found), request.tolerance, budget)] = handicap
@@ -169,15 +165,15 @@ def _at_start(problem: BSDE, profile: Profile) -> tuple[float, Any]:
 def _refusal(request: Request, reason: str, best: Solution | None) -> ConvergenceError:
     message = f"tolerance={request.tolerance:g} was not met: {reason}"
     if best is not None and best.error is not None:
-        message += f" The best is y0={best.y0:.12g} with error={best.error:.1e}{remedy(best.error, reason)}"
+        message += f" The best is y0={best.y0:.12g} with error={best.error:.1e}"
+        message += remedy(best.error, abs(best.y0), reason)
     return ConvergenceError(message, best, _reason=reason)
 
 
-def remedy(error: float, reason: str) -> str:
-    """The end of a refusal, from the error that was reached."""
-    more = "raise max_work" * ("max_work" in reason)
-    if not 0 < error < math.inf:
-        return f"; {more or 'see docs/accuracy.md'}."
-    # With room to spare, for a larger tolerance also changes the grids that are tried.
-    unit = 10 ** math.floor(math.log10(3 * error))
-    return f"; pass tolerance={math.ceil(3 * error / unit) * unit:.0e}{', or ' * bool(more)}{more}."
+def remedy(error: float, size: float, reason: str) -> str:
+    """The end of a refusal, from the error that was reached on a value of that size."""
+    remedies = ["raise max_work"] * ("max_work" in reason)
+    if 0 < error < max(size, 1.0):
+        unit = 10 ** math.floor(math.log10(_ROOM * error))
+        remedies.insert(0, f"pass tolerance={math.ceil(_ROOM * error / unit) * unit:.0e}")
+    return "; " * bool(remedies) + ", or ".join(remedies) + "."

@@ -32,7 +32,7 @@ class _Stopped:
 
 
 def with_rebate(problem: BSDE, profile: Profile, cover: Array) -> Profile:
-    """`profile`, ended at the barriers that it reaches, and continued over the `cover` past them."""
+    """`profile`, ended at the barriers that it reaches, and continued over a `cover` past them."""
     low, high = room = between_barriers(problem)
     x = profile.x[(profile.x > low) & (profile.x < high)]
     first, last = (profile.x[0], profile.x[-1])
@@ -60,7 +60,7 @@ def only_rebate(problem: BSDE, t: float, cover: Array) -> Profile | None:
         if cover[1] <= low
         else (high, cover[1] + _BEYOND * length)
     )
-    x = np.union1d(np.linspace(*ends, _NODES), [problem.x0])
+    x = np.union1d(np.linspace(ends[0], ends[1], _NODES), [problem.x0])
     y_at = Exact(partial(_rebate, problem, t, (low, high)), x)
     return Profile(t, x, y_at(x), 0 * x, y_at, LocalPolynomial(x, 0 * x, 1), (x[0], x[-1]))
 

@@ -36,9 +36,10 @@ class Window(ABC):
         """`profile` on the bins around the cover that are as good as it is, and their error."""
         core = self.later if profile.t else self.now
         error = float(row[core].max())
-        bad = np.flatnonzero(row > max(tolerance, error))
-        first = int(bad[bad < core.start].max(initial=-1)) + 1
-        return self.trimmed(profile, first, int(bad[bad >= core.stop].min(initial=len(row)))), error
+        bad = (row > max(tolerance, error)).nonzero()[0].tolist()
+        first = max((i + 1 for i in bad if i < core.start), default=0)
+        last = min((i for i in bad if i >= core.stop), default=len(row))
+        return self.trimmed(profile, first, last), error
 
 
 class Interval(Window):

@@ -64,7 +64,9 @@ class Equation:
         """E[Y] + dt f. The discount multiplies E[Y] but not Z, as in the paper's Table 1."""
         if self.problem.discount:
             rows[0] *= np.exp(-self.problem.discount * dt)
-        return rows[0] + dt * self.remainder(t, rows, generator)
+        y = dt * self.remainder(t, rows, generator)
+        y += rows[0]
+        return y
 
     def floor(self, t: float, y: Array) -> Array:
         return y if self.problem.obstacle is None else np.maximum(y, self._at("obstacle", t))

@@ -31,6 +31,9 @@ class Group(NamedTuple):
     spot_unit: Array  # the entry's spot over that spot
     value_unit: Array  # the entry's value over the value of `payoff`
 
+    def only(self, chosen: Array) -> "Group":
+        return Group._make(each[chosen] if isinstance(each, np.ndarray) else each for each in self)
+
 
 def groups(
     payoff: Payoff, market: Market, maturity: Any, terms: Terms, shape: tuple[int, ...]

@@ -9,7 +9,7 @@ from .._adaptive.survey.functions import trusted
 from .._checks import Array
 from .._problem import BSDE, SAME_TIME, Event
 from ._chain import Group
-from ._payoffs import Payoff, is_convex, kinks, pays
+from ._payoffs import Payoff, is_convex, kinks, parts, pays
 from ._terms import Terms
 
 _AS_GOOD_AS_ZERO = 1e-2  # of the tolerance: a spot that stands for zero, which has no logarithm
@@ -23,7 +23,6 @@ def hedging_bsde(
     rate = market.borrow_rate if borrows else market.rate
     declared = all(custom.kinks for custom in payoff._customs)
 
-    @trusted
     def terminal(x: Array) -> Array:
         return pays(payoff, centre * np.exp(x))
 
@@ -32,7 +31,7 @@ def hedging_bsde(
         return (market.borrow_rate - rate) * np.maximum(z / sigma - y, 0.0)
 
     def event(cash: float, may_exercise: bool) -> Event:
-        size = sum(abs(part.weight) for part in (*payoff._legs, *payoff._customs)) or 1.0
+        size = sum(abs(part.weight) for part in parts(payoff)) or 1.0
         least = _AS_GOOD_AS_ZERO * min(tolerance / size, *(k for k in kinks(payoff) if k), centre)
 
         def before(x: Array, after: Any) -> Array:
@@ -53,18 +52,19 @@ def hedging_bsde(
         next((t for t in paid if abs(t - each) <= SAME_TIME * last), each) for each in terms.dates
     }
     low, high = (end and math.log(end / centre) for end in terms.knock_out or (None, None))
+    obstacle = trusted(lambda t, x: terminal(x), is_plain=is_convex(payoff))
     return BSDE(
-        terminal,
+        trusted(terminal, is_plain=not payoff._customs),
         driver=driver if borrows is None else None,
         drift=rate - market.dividend - sigma**2 / 2,
         volatility=sigma,
         maturity=group.maturity,
         discount=rate,
-        obstacle=trusted(lambda t, x: terminal(x)) if terms.american else None,
+        obstacle=obstacle if terms.american else None,
         # Declaring some kinks would relax the search for the rest.
         kinks=[math.log(kink / centre) for kink in kinks(payoff) if declared and kink],
         events={t: event(paid.get(t, 0.0), t in dates) for t in {*paid, *dates}},
-        barriers=(low, high),
+        barriers=terms.knock_out and (low, high),
         rebate=terms.rebate,
     )
 

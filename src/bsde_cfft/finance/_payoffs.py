@@ -153,17 +153,17 @@ def portfolio(legs: Iterable[Leg], customs: Iterable[Custom]) -> Payoff:
     return payoff
 
 
-def _parts(payoff: Payoff) -> tuple[Leg | Custom, ...]:
+def parts(payoff: Payoff) -> tuple[Leg | Custom, ...]:
     return payoff._legs + payoff._customs
 
 
 def pays(payoff: Payoff, spot: Array) -> Array:
-    first, *rest = [part.pays(spot) for part in _parts(payoff)]
+    first, *rest = [part.pays(spot) for part in parts(payoff)]
     return sum(rest, first)
 
 
 def slope(payoff: Payoff, spot: Array) -> Array:
-    first, *rest = [part.slope(spot) for part in _parts(payoff)]
+    first, *rest = [part.slope(spot) for part in parts(payoff)]
     return sum(rest, first)
 
 

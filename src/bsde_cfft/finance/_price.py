@@ -76,8 +76,7 @@ def price(
         if terms.knock_out:
             is_out = terms.is_out(group.spot)
             results[0, group.entries[is_out]] = terms.rebate
-            live = {k: v[~is_out] for k, v in group._asdict().items() if isinstance(v, np.ndarray)}
-            group = group._replace(**live)
+            group = group.only(~is_out)
         if not group.spot.size:
             continue
         if not group.maturity:
@@ -186,5 +185,5 @@ def _explain(error: ConvergenceError, tolerance: float | None, best: Quote | Non
     reached = float(np.max(best.error))
     return (
         f"{asked} was not met: {error._reason} The best quote has error={reached:.1e}"
-        f"{remedy(reached, error._reason)}"
+        f"{remedy(reached, float(np.abs(best.value).max()), error._reason)}"
     )

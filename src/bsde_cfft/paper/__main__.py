@@ -22,7 +22,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         description="Rebuild the figures and tables of Gao & Hyndman (2025), and those beyond it.",
     )
     parser.add_argument(
-        "names", nargs="*", metavar="NAME", help=f"any of {', '.join(PRODUCTS)} (default: all)"
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help=f"any of {', '.join(PRODUCTS)} (default: all but the slow)",
     )
     parser.add_argument(
         "--config", type=Path, help="a YAML file of settings (default: the paper's)"

@@ -90,9 +90,10 @@ def simulate(
             axis = int(np.argmin(inside.all(axis=1)))
             edge = edges[axis][bool((x[axis] >= high[axis]).any())]
             raise ConvergenceError(
-                f"x[{axis}] reaches {np.round(edge.x, 12):.6g}, {edge.kind.value}. In {d} dimensions "
-                "the only edge that the process may reach is a lower one at which the volatility "
-                "vanishes like a square root; change variable, or shorten the maturity."
+                f"x[{axis}] reaches {np.round(edge.x, 12):.6g}, {edge.kind.value}. In {d} "
+                "dimensions the only edge that the process may reach is a lower one at which "
+                "the volatility vanishes like a square root; change variable, or shorten the "
+                "maturity."
             )
         if i in kept:
             rows.append(frame.to_chart(x))
@@ -100,7 +101,7 @@ def simulate(
 
 
 def gaussian_cloud(problem: BSDE, frame: Frame) -> Cloud:
-    """For coefficients that are constant in `frame`: the median, for the covariance says the rest."""
+    """For coefficients that are constant in `frame`: the median, and the covariance."""
     maturity, (_, a, b) = (
         problem.maturity,
         frame.factors(problem, 0.0, np.array(problem.x0)[:, None]),

@@ -1,4 +1,4 @@
-"""Coordinates s in which the process is nearly a standard Brownian motion, and the equation in them.
+"""Coordinates s in which the process is nearly a standard Brownian motion.
 
 Each axis has its own chart, x_i(q_i), and q = motion(t) + matrix s.
 """

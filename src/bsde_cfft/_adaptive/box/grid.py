@@ -49,6 +49,7 @@ class Box(Grid):
             self.frame.motions or survey.timed & set(COEFFICIENTS)
         )
         self.outer = outer
+        self.time: float | None = None
         self.analysis = cache(Axis.analysis)
 
     def start(self, before: Before, leg: Leg) -> None:

@@ -35,7 +35,7 @@ _OVERSAMPLING = 1.25  # samples to a node, at the least
 _TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials hold
 _ROOT_SHARE = 0.25  # of the refinement of the samples, for an axis that only sets a volatility
 _SAMPLE_WORK = 0.5  # beside a node's in a stage
-# Differences are the largest over a whole patch of the plane, so luck counts for less than on a line.
+# Differences are the largest over a whole patch, so luck counts for less than on a line.
 _LUCK = 20.0
 _IN_TIME = Refinement(SHORTER, TIME_STEP, fastest=12, safety=0.5, luck=_LUCK)
 _IN_SPACE = Refinement(
@@ -71,14 +71,13 @@ class BoxRegime(Regime):
         if not self.is_exact:
             self.pattern, self.stages = Pattern(4, 1.8), self.d * (1 if is_constant else 2)
             self.refinements = (_IN_TIME, _IN_SPACE, _SAMPLING)
-        self.audits: dict[tuple[int, int], list[Finding]] = {}
 
     @cached_property
     def first(self) -> Level:  # type: ignore[override]
         survey, frame = self.survey, self.survey.frame
         if self.is_exact:
             return Level()
-        coarse = [np.linspace(*(INSIDE * ends), _COARSE) for ends in survey.domain]
+        coarse = [np.linspace(low, high, _COARSE) for low, high in INSIDE * survey.domain]
         _, a, b = frame.factors(
             survey.problem, self.maturity / 2, frame.lattice(self.maturity / 2, coarse)
         )
@@ -144,12 +143,10 @@ class BoxRegime(Regime):
         return Box(self.survey, self.window, partial(self.axes, level), outer, self.is_exact)
 
     def audit(self, level: Level, trial: Trial) -> list[Finding]:
-        survey, key = self.survey, (level.space, level.domain)
-        if key not in self.audits:
-            y = float(np.median(trial.profiles[0].y))
-            self.audits[key] = [] if self.is_exact else list(hidden_features(survey, trial, y))
+        survey, y = self.survey, float(np.median(trial.profiles[0].y))
         rounding = Finding("round-off", survey.gain * (trial.noise + 3 * survey.negligible))
-        return [rounding, *trial.findings, *self.audits[key]]
+        look = list if self.is_exact else partial(hidden_features, survey, trial, y)
+        return [rounding, *trial.findings, *self.hidden(level, look, survey.negligible)]
 
     def finished(self, profile: Any, trial: Trial) -> Profile:
         return self.window.with_z(profile)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,6 @@ class Convolved(Regime):
         self.survey = survey
         self.window: Interval = Interval(survey, is_generous=self.is_generous)
         self.cuts: dict[int, Partition] = {}
-        self.audits: dict[tuple[int, int], list[Finding]] = {}
 
     @cached_property
     def layout(self) -> Layout:
@@ -85,10 +84,9 @@ class Convolved(Regime):
         return [rounding, *trial.findings, *self._hidden(level, trial)]
 
     def _hidden(self, level: Level, trial: Trial) -> list[Finding]:
-        key = level.space, level.domain
-        if key not in self.audits:
-            self.audits[key] = list(hidden_features(self.survey, trial))
-        return self.audits[key]
+        return self.hidden(
+            level, partial(hidden_features, self.survey, trial), self.survey.reach.negligible
+        )
 
 
 class OneConvolution(Convolved):
@@ -111,7 +109,7 @@ class OneConvolution(Convolved):
     def clock(self) -> Clock:
         problem = self.survey.problem
         if has_constant_coefficients(problem):
-            return lambda t: (problem.drift * t, problem.volatility**2 * t)  # type: ignore[operator]
+            return lambda t: (problem.drift * t, problem.volatility**2 * t)
         stops = [t for leg in self.legs for block in leg.blocks for t in block[:2]]
         edges, here = np.union1d(stops, self.survey.timeline.edges), np.array([problem.x0])
         half = np.diff(edges)[:, None] / 2
@@ -234,7 +232,7 @@ class Reflecting(Convolved):
     leak = 1e-9  # an obstacle rectifies what leaks
     least_travel = 12.0  # on a fixed grid the obstacle's values are used again
     is_generous = False
-    _CELLS, _CELLS_PER_LAYER = 19.0, 7.0
+    _CELLS, _CELLS_PER_LAYER = 16.0, 7.0  # fewer make the convergence irregular
     _DRIFTING = 8.0  # layers of travel, past which the first steps drift further than they diffuse
 
     def __init__(self, survey: Survey) -> None:
@@ -282,4 +280,4 @@ class Reflecting(Convolved):
     def finished(self, profile: Profile, trial: Trial) -> Profile:
         # The correction at the boundary is least accurate within half a step's diffusion of it.
         blur = self.layout.spread * math.sqrt(self.pattern.power / trial.steps) / 2
-        return one_sided(self.survey.problem, profile, blur)
+        return one_sided(self.survey.problem, profile, blur, self.request.cover)

@@ -1,6 +1,6 @@
 """The regime for a problem that singles out points: pins, barriers, edges and jumps in x."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +50,6 @@ class Fitted(Regime):
             self.first = Level(time=halvings)
         self.cuts: dict[int, Partition] = {}
         self.results: dict[Level, Trial] = {}
-        self.audits: dict[Level, list[Finding]] = {}
 
     def cells(self, level: Level) -> int:
         return self.plan.cells(level)
@@ -84,28 +83,32 @@ class Fitted(Regime):
         return replace(exact_profile(problem, t, y, fine.x), has_event=fine.has_event)
 
     def audit(self, level: Level, trial: Trial) -> list[Finding]:
-        reach, ruler = self.survey.reach, self.survey.ruler
-        if level not in self.audits:
-            self.audits[level] = list(
-                hidden_features(self.survey, trial, self.plan.nodes(level).cuts)
-            )
+        survey, reach = self.survey, self.survey.reach
+
+        def look() -> Iterator[Finding]:
+            yield from hidden_features(survey, trial, self.plan.nodes(level).cuts)
             if self.plan.loose:
-                # Y is held at the nearest node instead, which errs by up to a cell's rise.
-                x, jump, turn = np.array(self.plan.loose).T
-                nodes = trial.nodes(0.0)
-                slope = np.abs(turn) + np.abs(jump) / (reach.spread * ruler.volatility(x))
-                error = slope * np.interp(x, nodes, np.gradient(nodes)) * reach.chance(ruler.w(x))
-                cause = (
-                    "a kink or jump of an obstacle that moves too irregularly for nodes to follow"
-                )
-                self.audits[level].append(Finding(cause, float(error.max()) / 2, FINER))
-        noise = reach.gain * (
-            trial.noise + self.window.jitter(trial.profiles[0]) + 2 * reach.negligible
-        )
-        return [Finding("round-off", noise), *trial.findings, *self.audits[level]]
+                yield self._loose_pins(trial.nodes(0.0))
+
+        noise = trial.noise + self.window.jitter(trial.profiles[0]) + 2 * reach.negligible
+        rounding = Finding("round-off", reach.gain * noise)
+        return [rounding, *trial.findings, *self.hidden(level, look, reach.negligible)]
+
+    def _loose_pins(self, nodes: Array) -> Finding:
+        """Y is held at the nearest node instead, which errs by up to half a cell's rise."""
+        reach, ruler = self.survey.reach, self.survey.ruler
+        x, jump, turn = np.array(self.plan.loose).T
+        slope = np.abs(turn) + np.abs(jump) / (reach.spread * ruler.volatility(x))
+        error = slope * np.interp(x, nodes, np.gradient(nodes)) * reach.chance(ruler.w(x)) / 2
+        cause = "a kink or jump of an obstacle that moves too irregularly for nodes to follow"
+        return Finding(cause, float(error.max()), FINER)
 
     def finished(self, profile: Profile, trial: Trial) -> Profile:
-        return one_sided(self.survey.problem, profile, 0.0) if self.is_held else profile
+        return (
+            one_sided(self.survey.problem, profile, 0.0, self.request.cover)
+            if self.is_held
+            else profile
+        )
 
     def _where(self) -> str:
         survey = self.survey

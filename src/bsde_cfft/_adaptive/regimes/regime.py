@@ -1,7 +1,7 @@
 """What the search asks of a family of discretisations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,20 @@ class Regime(ABC):
 
     def __init__(self, request: Request) -> None:
         self.request, self.maturity = request, request.problem.maturity
+        self._audits: dict[tuple[int, int], list[Finding]] = {}
+
+    def hidden(
+        self, level: Level, look: Callable[[], Iterable[Finding]], negligible: float
+    ) -> list[Finding]:
+        """What `look` finds between the nodes. Once that is nothing, finer grids need no look."""
+        key = level.space, level.domain
+        for (space, domain), found in self._audits.items():
+            is_clean = sum(finding.error for finding in found) <= negligible
+            if domain == level.domain and (
+                space == level.space or (space < level.space and is_clean)
+            ):
+                return found
+        return self._audits.setdefault(key, list(look()))
 
     @abstractmethod
     def cells(self, level: Level) -> int: ...

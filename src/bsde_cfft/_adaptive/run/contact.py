@@ -31,7 +31,7 @@ _LAG = _DENSITY / (3 * _MEAN)
 _SHIFT = _LAG / (2 * _XI / 3 - np.gradient(_LAG, _XI))
 _SHIFT[_XI < 0] = _SHIFT[np.searchsorted(_XI, 0)]
 _XI_AND_SHIFT = _XI + 1j * _SHIFT  # so that one search of the table gives both
-_MAX_SLOPE_ERROR = 0.5  # beyond this the expansion does not hold
+_SLOPES = (0.5, 1.5)  # outside these the expansion does not hold
 _MAX_XI = 5.0  # further from the boundary the correction is negligible
 _NO_GAIN = 1e-150  # stands for k <= 0, and can be divided by
 _NEAREST, _FURTHEST = np.interp([-0.5, _MAX_XI], _XI, _GAP).tolist()
@@ -48,7 +48,8 @@ class Contact:
         gain = stopping_gain(problem, b, self.ds) / weight
         self.obstacle, self.gain = b / weight, np.fmax(gain, _NO_GAIN)
         self.waiting = (gain < 0).nonzero()[0]
-        self.loss, self.gains = -gain[self.waiting], gain > _NO_GAIN
+        self.loss, self.dt = -gain[self.waiting], 0.0
+        self.furthest = np.where(gain > _NO_GAIN, _FURTHEST, -np.inf)
 
     def __call__(self, dt: float, continuation: Array) -> Array:
         obstacle = self.obstacle
@@ -60,19 +61,22 @@ class Contact:
             turns = (ahead < loss / 2).nonzero()[0]
             loss, nodes = loss[turns], self.waiting[turns]
             values[nodes] = obstacle[nodes] + loss * (loss / (4 * (loss - ahead[turns])))
-        gap /= self.gain
+        if dt != self.dt:
+            self.dt, self.earned = dt, self.gain * dt
+            self.central = _CENTRAL * (self.sigma * dt**0.5 / self.ds)
+        gap /= self.earned
         # Only nodes near a boundary differ from the plain maximum.
-        near = ((gap > _NEAREST * dt) & (gap < _FURTHEST * dt)).nonzero()[0]
+        near = ((gap > _NEAREST) & (gap < _FURTHEST)).nonzero()[0]
         if not near.size:
             return values
         part = slice(max(near.item(0) - 2, 0), near.item(-1) + 3)
-        found = np.interp(gap[part] / dt, _GAP, _XI_AND_SHIFT)
+        found = np.interp(gap[part], _GAP, _XI_AND_SHIFT)
         xi = found.real
-        slope = np.abs(np.correlate(xi, _CENTRAL * (self.sigma * dt**0.5 / self.ds), "same"))
-        excess = np.minimum(np.maximum(slope - 1.0, -_MAX_SLOPE_ERROR), _MAX_SLOPE_ERROR)
-        distance = np.maximum(xi + excess * found.imag, 0.0)
-        lifted = obstacle[part] + self.gain[part] * dt * distance * distance
-        np.copyto(values[part], lifted, where=(xi < _MAX_XI) & self.gains[part])
+        slope = np.abs(np.correlate(xi, self.central, "same"))
+        slope = np.minimum(np.maximum(slope, _SLOPES[0], out=slope), _SLOPES[1], out=slope)
+        distance = np.maximum(xi + (slope - 1.0) * found.imag, 0.0)
+        lifted = obstacle[part] + self.earned[part] * distance * distance
+        np.copyto(values[part], lifted, where=gap[part] < self.furthest[part])
         return values
 
 

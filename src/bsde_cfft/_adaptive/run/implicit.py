@@ -82,7 +82,8 @@ class Implicit(Grid):
         if is_terminal:
             self.cuts[self.level.domain] = found
         if found.unresolved.size:
-            self.miss(pieces.unresolved(self.survey, *found.unresolved, is_terminal))
+            places, masses = found.unresolved
+            self.miss(pieces.unresolved(self.survey, places, masses, is_terminal))
         self.u = known + _hat_averages(change, x, found.edges)
         self.u[[0, -1]] = before(x[[0, -1]])
         if not self.survey.is_linear:
@@ -113,7 +114,7 @@ class Implicit(Grid):
         theta, edges = _GAMMA * dt, self.survey.timeline.edges
         i = int(edges.searchsorted(t + dt - _BESIDE * self.problem.maturity))
         if self.fitted.has_cusps and dt > self.end - (t + dt):
-            # Either scheme below overshoots a jump that is this fresh, and the driver would grow it.
+            # The schemes below overshoot a jump that is this fresh, and the driver would grow it.
             theta, known, middle = dt, start, start
         elif (
             self.pace is None
@@ -200,7 +201,7 @@ class Implicit(Grid):
         raise blow_up(t)
 
     def _choose(self, u: Array, residual: Array, diagonal: Array) -> tuple[Any, bool]:
-        """Give each node the equation that binds. Returns the fixed nodes, and if they are as before."""
+        """Give each node the equation that binds. Returns the fixed ones, and if none changed."""
         fixed: Any = self.barriers
         is_same, wish = True, residual / diagonal
         for name, obstacle, binds in (

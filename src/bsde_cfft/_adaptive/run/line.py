@@ -15,6 +15,7 @@ from ..._quadrature import Partition
 from ..findings import Level
 from ..plan.layout import Layout
 from ..plan.mesh import Leg
+from ..survey.functions import may_have_features
 from ..survey.record import MARGIN, Survey
 from . import pieces
 from .march import Before, Grid
@@ -55,28 +56,8 @@ class Line(Grid):
             return y / layout.weight.on(s)[0] if layout.weight.rates else y
 
         is_terminal = before.later is None
-        found = self.cuts.get(self.level.domain) if is_terminal else None
-        if found is None:
-            kinks = layout.s(t, np.asarray(self.problem.kinks if is_terminal else ()))
-            negligible = reach.negligible / layout.gain / (1 + len(self.problem.events or ()))
-            # A little wider than the domain, which the lattice overhangs.
-            span = (
-                layout.bounds(self.level.domain + 1) if is_terminal else (basis.left, basis.s[-1])
-            )
-            span = max(span[0], basis.left), min(span[1], basis.left + basis.n * basis.ds)
-            is_thorough = is_terminal and not kinks.size
-            found = pieces.cut(
-                weighted,
-                np.asarray,
-                span,
-                layout.spread,
-                negligible,
-                kinks,
-                is_thorough=is_thorough,
-            )
-        if is_terminal:
-            self.cuts[self.level.domain] = found
-        else:
+        found = self._pieces(weighted, before)
+        if not is_terminal:
             self.roundings += INTERPOLATION_NOISE
         if found.unresolved.size:
             s, masses = found.unresolved
@@ -87,6 +68,23 @@ class Line(Grid):
         self.largest *= reach.gains.get(t, 1.0)
         self._round(t, float(np.abs(self.modes).sum()) / basis.n)
         self.prepare(before, leg)
+
+    def _pieces(self, weighted: Function, before: Before) -> Partition:
+        problem, layout, basis = self.problem, self.layout, self.basis
+        is_terminal, key = before.later is None, self.level.domain
+        if is_terminal and key in self.cuts:
+            return self.cuts[key]
+        kinks = layout.s(before.t, np.asarray(problem.kinks if is_terminal else ()))
+        is_alone = is_terminal and not before.events and not may_have_features(problem.obstacle)
+        if is_alone and not may_have_features(problem.terminal):
+            return Partition(kinks, np.empty(0), np.empty(0))
+        negligible = self.survey.reach.negligible / layout.gain / (1 + len(problem.events or ()))
+        span = basis.left, basis.left + basis.n * basis.ds
+        is_thorough = is_terminal and not kinks.size
+        found = pieces.cut(
+            weighted, np.asarray, span, layout.spread, negligible, kinks, is_thorough=is_thorough
+        )
+        return self.cuts.setdefault(key, found) if is_terminal else found
 
     @abstractmethod
     def prepare(self, before: Before, leg: Leg) -> None:
@@ -115,7 +113,8 @@ class Line(Grid):
         x, chart = self.layout.x(t, s), self.layout.chart
         scale = chart.stretch(chart.q(x))[0]
         z = z_from_slope(self.problem, t, x, y, slope / scale)
-        y_at, z_at = LocalPolynomial(x, y, DEGREE), LocalPolynomial(x, z, DEGREE)
+        is_even = isinstance(scale, float)
+        y_at, z_at = (LocalPolynomial(x, each, DEGREE, is_even=is_even) for each in (y, z))
         return Profile(t, x, y, z, y_at, z_at, (x[0], x[-1]))
 
     def exact(self, t: float, y: Function) -> Profile:

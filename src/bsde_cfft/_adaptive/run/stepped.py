@@ -99,7 +99,8 @@ class Equation:
         return min(0.0, max(float(rates.min()), SHARED * float(rates.max())))
 
     def _place(self, t: float) -> None:
-        shift, self.velocity = self.layout.motion(t) if self.layout.motion else (0.0, 0.0)
+        shift, velocity = self.layout.motion(t) if self.layout.motion else (0.0, 0.0)
+        self.velocity = float(velocity)
         q = self.basis.s + shift
         self.x, (self.scale, self.bend) = self.layout.chart.x(q), self.layout.chart.stretch(q)
 
@@ -146,17 +147,24 @@ class Stepped(Line):
         rate = sum(self.layout.weight.rates)
         jumping = survey.jumps.symbol(basis.ds, basis.n, rate) if survey.jumps else 0.0
 
-        @lru_cache(maxsize=1)
-        def weights(diffusion: float, rate: float, dt: float) -> Array:
-            symbol = diffusion * (basis.iv**2).real + rate + jumping
-            return np.array(etdrk4_weights(symbol, dt), dtype=complex)
+        equation, top = self.equations[0], np.pi / basis.ds
+        _, a, b, _ = equation.factors(
+            leg.end * (1 - INSET), equation.basis.decode(self.soften * self.modes, 1)
+        )
+        # The filtered modes drift at the wrong speed, so they must die out where X is calm.
+        viscosity = top * float(np.max(np.maximum(np.abs(b) - a * top, 0))) * (self.soften.real - 1)
 
-        self.weights, equation = weights, self.equations[0]
-        if equation.is_coupled:
-            equation.factors(leg.end, equation.basis.decode(self.soften * self.modes, 1))
+        @lru_cache(maxsize=1)
+        def weights(diffusion: float, rate: float, dt: float) -> list[Array]:
+            symbol = diffusion * (basis.iv**2).real + rate + jumping + viscosity
+            return list(np.array(etdrk4_weights(symbol, dt), dtype=complex))
+
+        self.weights = weights
         s = self._points(True)
         x = self.layout.x(leg.end, s)
-        seen = LocalPolynomial(x, self.sample(leg.end, s)[0], DEGREE)
+        seen = LocalPolynomial(
+            x, self.sample(leg.end, s)[0], DEGREE, is_even=isinstance(equation.scale, float)
+        )
         self.miss(dropped_detail(survey, leg, before, seen, self.nodes(leg.end)))
 
     def step(self, t: float, dt: float) -> None:
@@ -164,7 +172,7 @@ class Stepped(Line):
         _, a, _, c = equations[0].factors(t + dt / 2)
         # The largest diffusion, so that what is left over is stable when explicit.
         if isinstance(a, float) or self.survey.is_flat:
-            self.diffusion = float(np.max(a))
+            self.diffusion = a if isinstance(a, float) else float(a.max())
         elif not self.diffusion / _HEADROOM**2 <= (largest := float(a.max())) <= self.diffusion:
             self.diffusion = largest * (1.0 if equations[0].is_steady else _HEADROOM)
         diffusion, rate = self.diffusion, c if isinstance(c, float) else float(c.mean())

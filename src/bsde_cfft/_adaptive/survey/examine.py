@@ -11,7 +11,7 @@ from ..._quadrature import uneven_edges
 from . import jumps
 from .breaks import Break, Breaks, find_breaks, follow
 from .fan import MEDIAN, Fan, trace
-from .functions import check_pointwise, is_trusted, reads_time
+from .functions import check_pointwise, is_trusted, may_have_features, reads_time
 from .reach import find_reach
 from .record import MARGIN, Reach, Request, Survey
 from .response import decoupled, respond
@@ -36,7 +36,7 @@ def survey(request: Request) -> Survey:
     names = [name for name in _OF_TIME if callable(getattr(problem, name))]
     around = problem.x0 + (abs(problem.x0) or 1.0) * _AROUND
     timed = frozenset(name for name in names if _reads_time(problem, name, around))
-    timeline, restarts, flat_in_time = Timeline(), np.empty(0), set()
+    timeline, restarts, flat_in_time = Timeline(), np.empty(0), set[str]()
     moments = timeline.moments(maturity).tolist() if timed else [maturity / 2]
     moves_with_time = not timed.isdisjoint(COEFFICIENTS)
 
@@ -72,6 +72,7 @@ def survey(request: Request) -> Survey:
     )
 
     terminal, detail, breaks = [], np.inf, {}
+    names = [name for name in names if may_have_features(getattr(problem, name))]
     if not is_convolution or names:
         edges = np.unique(ruler.x(uneven_edges(*reach.span, _PANELS)))
         _check_start(problem, edges, moments)

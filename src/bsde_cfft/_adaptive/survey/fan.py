@@ -13,6 +13,7 @@ from .timeline import Timeline
 # The quantiles, as standard normal scores. Beyond them a probability underflows.
 SCORES = np.linspace(-37, 37, 149)
 MEDIAN = len(SCORES) // 2
+HALF_SQUARES = SCORES**2 / 2
 SIDE = np.sign(SCORES).astype(int)
 _ONE = 2  # columns from the median to a score of 1
 _STEPS = 64

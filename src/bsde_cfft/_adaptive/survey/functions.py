@@ -14,14 +14,21 @@ _SINGLES = 3  # points that are tried alone. Each costs a call.
 _SINGLES_IF_WHOLE = 64  # whole numbers may have been truncated, which can hide nearly everything
 
 
-def trusted(function: F) -> F:
-    """Mark a function of our own as pointwise, which spares the check on every solve."""
-    vars(function)["_is_pointwise"] = True
+def trusted(function: F, *, is_plain: bool = False) -> F:
+    """Mark a function of our own as pointwise, which spares the check on every solve.
+
+    One that `is_plain` has nothing to be looked for: no bump, no pin, no kink but those declared.
+    """
+    vars(function)["_is_plain"] = is_plain
     return function
 
 
 def is_trusted(function: Any) -> bool:
-    return hasattr(function, "_is_pointwise")
+    return hasattr(function, "_is_plain")
+
+
+def may_have_features(function: Any) -> bool:
+    return callable(function) and not getattr(function, "_is_plain", False)
 
 
 def check_pointwise(name: str, function: Callable[..., Array], *arrays: Array) -> Array:

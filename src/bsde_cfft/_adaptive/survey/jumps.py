@@ -1,8 +1,10 @@
 """The jump density: whether it is one, where its mass lies, and how far it carries the process."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._checks import Array, Function, probe
 from ..._quadrature import POINTS, WEIGHTS, fourier_integrals, partition
@@ -69,7 +71,7 @@ class Jumps:
         return added
 
 
-def examine(function: Function, deviation: float) -> Jumps | None:
+def examine(function: Callable[[Array], ArrayLike], deviation: float) -> Jumps | None:
     """None if the density is zero."""
 
     def raw(j: Array) -> Array:

@@ -37,10 +37,8 @@ def find_reach(
         w = ruler.w(ruler.x(w) + jumps.reach(problem.maturity, deviation))
     bare, w = w, ruler.clip(w + margin * fan.spread * SIDE)
 
-    paid, gains, shift = TINY + 0 * SCORES, {}, 0.0 * SCORES
-    if problem.events:
-        paid, gains, shift = _events(problem, ruler, fan, w)
-        w = ruler.clip(w + shift)
+    paid, gains, shift = _events(problem, ruler, fan, w)
+    w = ruler.clip(w + shift) if problem.events else w
     sizes = log_sizes(problem, ruler.x(w[-1]), moments)
     if ruler.table or problem.barriers:  # the way may lead through larger values than its end
         for row in w[:: len(w) // _SIZE_TIMES + 1]:
@@ -71,10 +69,10 @@ def find_reach(
 def _events(
     problem: BSDE, ruler: Ruler, fan: Fan, w: Array
 ) -> tuple[Array, dict[float, float], Array]:
-    """The largest value of an event at each quantile, their gains by date, and how far they move it."""
+    """At each quantile their largest value, then their gains by date, and how far they move it."""
     paid, gains, shift, checked = TINY + 0 * SCORES, {}, 0.0 * SCORES, set()
     for date, event in (problem.events or {}).items():
-        now = ruler.clip(w[min(fan.times.searchsorted(date), len(w) - 1)] + shift)
+        now = ruler.clip(w[min(int(fan.times.searchsorted(date)), len(w) - 1)] + shift)
         x = ruler.x(now)
         reading = spy(problem, date, event, x, check=id(event) not in checked)
         checked.add(id(event))

@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import Array
 from ..._problem import BSDE, FBSDE
 from .breaks import Break, Breaks
-from .fan import MEDIAN, SCORES
+from .fan import HALF_SQUARES, MEDIAN, SCORES
 from .jumps import Jumps
 from .response import Response
 from .terrain import Edge, Kind, Ruler
@@ -55,18 +55,18 @@ class Reach:
     @cached_property
     def size(self) -> float:
         """A typical size of Y."""
-        likely = np.fmax.reduce(self.sizes[0] - SCORES**2 / 2)
+        likely = np.fmax.reduce(self.sizes[0] - HALF_SQUARES)
         return max(float(np.exp(np.fmin(likely, 600))), self.negligible)
 
     @cached_property
     def steepness(self) -> float:
         """1, plus the rate per standard deviation at which Y grows where it counts most."""
-        heaviest = np.nan_to_num(
-            self.sizes[0] - SCORES**2 / 2, nan=-np.inf, posinf=-np.inf
-        ).argmax()
-        near, far = np.clip(heaviest + np.sign(heaviest - MEDIAN) * np.array([4, 8]), 0, 2 * MEDIAN)
-        rate = (self.sizes[0, far] - self.sizes[0, near]) / 2
-        return 1 + float(np.fmin(np.fmax(rate, 0), abs(SCORES[heaviest])))
+        sizes = np.where(np.isfinite(self.sizes[0]), self.sizes[0], -np.inf)
+        heaviest = int((sizes - HALF_SQUARES).argmax())
+        # From two to four standard deviations further out, past the foot of a payoff.
+        step = 4 * ((heaviest > MEDIAN) - (heaviest < MEDIAN))
+        near, far = (sizes.item(min(max(heaviest + k * step, 0), 2 * MEDIAN)) for k in (1, 2))
+        return 1 + min((far - near) / 2, abs(SCORES.item(heaviest))) if far > near else 1.0
 
     def chance(self, w: Array) -> Array:
         """Roughly the probability that the process gets as far as `w`."""

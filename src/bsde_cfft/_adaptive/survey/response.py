@@ -74,7 +74,9 @@ def decoupled(problem: BSDE) -> BSDE:
         values = [probe("volatility", problem.volatility, x, t, x, *state) for state in states]
         return np.fmax.reduce(np.abs(values))
 
-    fields = vars(problem) | {"drift": drift if callable(problem.drift) else problem.drift}
+    fields = dict(vars(problem))
+    if callable(problem.drift):
+        fields["drift"] = drift
     if callable(problem.volatility) or not problem.volatility:
         fields["volatility"] = volatility
     return BSDE(**fields)

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..._checks import Array, ConvergenceError, probe
 from ..._problem import BSDE
-from .fan import MEDIAN, SCORES
+from .fan import HALF_SQUARES, MEDIAN, SCORES
 
-_HALF_SQUARES = SCORES**2 / 2
 _FEWEST = 10  # columns on each side: five standard deviations, however small Y seems
 _MANY = 20  # columns: this far out, a value that overflows is the problem's fault
 _HUGE = 30.0  # the log of a size that an overflow plausibly follows
@@ -48,7 +47,7 @@ def log_sizes(problem: BSDE, x: Array, times: list[float]) -> Array:
 def significant(size: Array, negligible: float, problem: BSDE) -> tuple[int, int]:
     """The columns of the fan beyond which size times probability is negligible."""
     finite = np.isfinite(size)
-    heavy = np.flatnonzero(finite & (size - _HALF_SQUARES > math.log(negligible)))
+    heavy = np.flatnonzero(finite & (size - HALF_SQUARES > math.log(negligible)))
     first, last = (int(heavy[0]), int(heavy[-1])) if heavy.size else (MEDIAN, MEDIAN)
     for i, outward in ((first, -1), (last, 1)):
         is_cut_short = not (0 < i < len(SCORES) - 1 and finite[i + outward])

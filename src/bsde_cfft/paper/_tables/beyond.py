@@ -6,6 +6,17 @@ from ..._checks import Array
 from .._workflow.files import Arrays
 from .markup import Table
 
+_GALLERY_COLUMNS = ["problem", "tolerance", "y0", "z0", "answer", "source", "true_error"]
+_GALLERY_COLUMNS += ["estimated_error", "steps", "nodes", "work"]
+_PREAMBLE = """\
+dX = η dt + σ dW and dY = −(f − rY) dt + Z dW, with Y = g(X) at maturity. Each needs only:
+
+```python
+import numpy as np
+from scipy.special import expit
+from bsde_cfft import BSDE, FBSDE, solve
+```"""
+
 
 def fitted_order(h: Array, error: Array) -> float:
     return float(np.polyfit(np.log(h), np.log(np.maximum(error, 1e-300)), 1)[0])
@@ -30,26 +41,41 @@ def beyond_orders(convergence: Arrays) -> Table:
 
 
 def beyond_bsdes(results: Arrays) -> Table:
-    formats = {"tolerance": ".0e", "y0": ".10f", "z0": ".8f", "answer": ".10g", "source": ""}
-    formats |= {
-        "true_error": ".1e",
-        "estimated_error": ".1e",
-        "steps": "d",
-        "nodes": "d",
-        "work": ".1e",
-    }
-    results = results | {
-        "true_error": np.abs(results["y0"] - results["answer"]),
-        "estimated_error": results["error"],
-    }
+    more = "The [slower ones](beyond_slow_bsdes.md) are built by `snakemake beyond_slow_bsdes`."
+    return _gallery("Beyond the paper: a gallery of BSDEs", more, results)
+
+
+def beyond_slow_bsdes(results: Arrays) -> Table:
+    more = "[The rest of the gallery](beyond_bsdes.md) is part of the default build."
+    return _gallery("Beyond the paper: the slower BSDEs of the gallery", more, results)
+
+
+def _gallery(title: str, more: str, results: Arrays) -> Table:
+    rows, sections = [], ["## The problems", _PREAMBLE]
+    for values in zip(*results.values(), strict=True):
+        each = dict(zip(results, values, strict=True))
+        y0, z0 = f"{each['y0']:z.10f}", each["z0"].split()
+        # No difference is known better than the answer's last digit, or than those printed.
+        last_digit = 10.0 ** -min(len(each["answer"].partition(".")[2]), 10)
+        true_error = max(abs(each["y0"] - float(each["answer"])), last_digit / 2)
+        rows.append(
+            [each["problem"], f"{each['tolerance']:.0e}", y0, z0[0], each["answer"], each["source"]]
+            + [f"{true_error:.1e}", f"{each['error']:.1e}"]
+            + [str(each["steps"]), str(each["nodes"]), f"{each['work']:.1e}"]
+        )
+        vector = z0[0] if len(z0) == 1 else f"({', '.join(z0)})"
+        sections += [
+            f"### {each['problem']}",
+            f"{each['equation']}. Y0 = {y0}, Z0 = {vector}.",
+            f"```python\n{each['statement']}\n```",
+        ]
     return Table(
-        "Beyond the paper: other BSDEs",
-        "Each is one call of `solve`; docs/your-own-bsde.md states the problems. An answer from "
-        "other solvers has only the digits shown, so its true error is good to one unit in the "
-        "last of them. Work is in the units of `max_work`.",
-        ["problem", *formats],
-        [
-            [name] + [format(results[c][i], f) for c, f in formats.items()]
-            for i, name in enumerate(results["name"].tolist())
-        ],
+        title,
+        "Each row is one call of `solve`, [stated in full below](#the-problems). The answer comes "
+        "from the source named, and the true error is shown as no less than half its last digit. "
+        "In several dimensions z0 is the first entry of Z0. Work is in units of `max_work`. "
+        + more,
+        _GALLERY_COLUMNS,
+        rows,
+        appendix="\n\n".join(sections),
     )

@@ -14,6 +14,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     headings: Sequence[str] = ()  # for Markdown, where they differ from the CSV's columns
     latex_headings: Sequence[str] = ()
+    appendix: str = ""  # Markdown that follows the table
 
     def render(self, suffix: str) -> bytes:
         return {"csv": self._csv, "md": self._markdown, "tex": self._latex}[suffix]().encode()
@@ -27,7 +28,9 @@ class Table:
         headings = self.headings or [column.replace("_", " ") for column in self.columns]
         rows = [headings, ["---"] * len(self.columns), *self.rows]
         lines = ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows]
-        return "\n".join([f"# {self.title}", "", self.note, "", *lines, ""])
+        return "\n".join([f"# {self.title}", "", self.note, "", *lines, ""]) + (
+            self.appendix and f"\n{self.appendix}\n"
+        )
 
     def _latex(self) -> str:
         header, *body = (" & ".join(row) + r" \\" for row in [self.latex_headings, *self.rows])

@@ -46,7 +46,8 @@ EXPERIMENTS = {
     "convergence": Experiment("_experiments.beyond", ("market", "grid")),
     "bid_ask": Experiment("_experiments.beyond", ("market",)),
     "exercise_boundary": Experiment("_experiments.beyond", ("market",)),
-    "other_bsdes": Experiment("_experiments.problems", ()),
+    "other_bsdes": Experiment("_experiments.solved", ()),
+    "slow_bsdes": Experiment("_experiments.solved", ()),
 }
 _BOTH, _TEXT = ("linear_errors", "exponential_errors"), ("csv", "md")
 PRODUCTS = {
@@ -66,6 +67,7 @@ PRODUCTS = {
     "beyond_exercise": Product("_figures.beyond", ("exercise_boundary",)),
     "beyond_orders": Product("_tables.beyond", ("convergence",), _TEXT),
     "beyond_bsdes": Product("_tables.beyond", ("other_bsdes",), _TEXT),
+    "beyond_slow_bsdes": Product("_tables.beyond", ("slow_bsdes",), _TEXT, by_default=False),
 }
 
 

@@ -1,0 +1,51 @@
+"""Solve the problems of the gallery."""
+
+import inspect
+import textwrap
+
+import numpy as np
+
+from ... import solve
+from .._workflow.files import Arrays
+from .._workflow.settings import Settings
+from .gallery import GALLERY, Entry
+
+
+def other_bsdes(settings: Settings) -> Arrays:
+    return _solved(is_slow=False)
+
+
+def slow_bsdes(settings: Settings) -> Arrays:
+    return _solved(is_slow=True)
+
+
+def statement(entry: Entry) -> str:
+    """The lines that a reader copies: the body of the function, and the call of `solve`."""
+    body = textwrap.dedent(inspect.getsource(entry.state).rpartition('"""\n')[2])
+    return (
+        body.replace("return ", "problem = ") + f"solution = solve(problem, {entry.tolerance:.0e})"
+    )
+
+
+def _solved(*, is_slow: bool) -> Arrays:
+    rows = []
+    for name, entry in GALLERY.items():
+        if entry.is_slow == is_slow:
+            s = solve(entry.state(), entry.tolerance)
+            rows.append(
+                {
+                    "problem": name,
+                    "equation": entry.state.__doc__,
+                    "statement": statement(entry),
+                    "answer": entry.answer,
+                    "source": entry.source,
+                    "tolerance": entry.tolerance,
+                    "y0": s.y0,
+                    "z0": " ".join(f"{z:z.8f}" for z in np.ravel(s.z0)),
+                    "error": s.error,
+                    "steps": s.steps,
+                    "nodes": s.intervals,
+                    "work": s.work,
+                }
+            )
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
