@@ -7,7 +7,7 @@ import pyfftw.interfaces.cache
 import pyfftw.interfaces.scipy_fft
 import scipy.fft
 
-from benchmarks import speed
+from benchmarks import tasks
 from benchmarks.measure import best_times, machine, milliseconds, publish
 from bsde_cfft.paper._tables.markup import Table
 
@@ -39,9 +39,9 @@ def main():
             ]
         )
     for name, function in (
-        ("Figure 2's solve", speed.figure2),
-        ("Figure 2's solve, 10× the nodes", partial(speed.figure2, 40960)),
-        ("American put to 1e-4", speed.put),
+        ("Figure 2's solve", tasks.figure2),
+        ("Figure 2's solve, 10× the nodes", partial(tasks.figure2, 40960)),
+        ("American put to 1e-4", tasks.put),
     ):
         base, fftw = best_times([function, partial(with_fftw, function)], rounds=5)
         rows.append([name, milliseconds(base), "", f"{fftw / base:.2f}×"])

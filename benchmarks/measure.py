@@ -12,12 +12,15 @@ from pathlib import Path
 from bsde_cfft.paper._workflow.files import write
 
 RESULTS = Path("benchmarks/results")
+FEWEST_ROUNDS, LONG_ENOUGH = 3, 10.0  # seconds; a slow function averages its own noise
 
 
 def best_times(functions, rounds=20, burst=0.15):
     """The least time of each function. They take turns, so a busy spell slows all alike."""
     best = [math.inf] * len(functions)
-    for _ in range(rounds):
+    for done in range(rounds):
+        if done >= FEWEST_ROUNDS and done * sum(best) > LONG_ENOUGH:
+            break
         for i, function in enumerate(functions):
             until = time.perf_counter() + burst
             while (start := time.perf_counter()) < until:

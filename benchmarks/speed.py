@@ -1,74 +1,29 @@
 """The speed targets, each as a ratio within one run, and the contests that we lose."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
-from benchmarks import peers
-from benchmarks.families.markets import closed_form
+from benchmarks import peers, tasks
 from benchmarks.measure import best_times, machine, milliseconds, peak_memory, publish
-from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, solve_on_grid
-from bsde_cfft.finance import Call, Market, Put, black_scholes, price
+from benchmarks.references import closed
+from benchmarks.tasks import CALL_MARKET, PUT_MARKET, STRIKES
+from bsde_cfft.finance import Call, Market, black_scholes
+from bsde_cfft.paper._experiments.gallery import GALLERY
 from bsde_cfft.paper._tables.markup import Table
 
-CALL_MARKET, PUT_MARKET = Market(100, 0.01, 0.2), Market(100, 0.05, 0.2)
-SPREAD_VALUE = 2.95845363  # from a Crank-Nicolson and a spectral solver, which agree
-STRIKES = np.linspace(60, 140, 100)
-SIGNAL = np.random.default_rng(0).random(4096)
+MEMORY_LIMIT = 2e9  # bytes
 
 
-def bare_ffts():
-    for _ in range(1000):
-        modes = np.fft.rfft(SIGNAL)
-        np.fft.irfft(modes)
-        np.fft.irfft(modes)
-
-
-def paper_solve(boundary, intervals, steps, floor=True):
-    problem = BSDE(
-        lambda x: np.maximum(np.exp(x) - 100, 0),
-        driver=lambda t, x, y, z: -0.01 * y - 0.2 * z,
-        drift=0.03,
-        volatility=0.2,
-        maturity=1,
-        x0=np.log(100),
-        obstacle=(lambda t, x: 0.0) if floor else None,
-    )
-    return solve_on_grid(problem, Grid(10, intervals), steps, boundary=boundary, stepper=Euler()).y0
-
-
-def figure2(intervals=4096, steps=1000):
-    return paper_solve(ExponentialShift(-3), intervals, steps)
-
-
-def call(strike=100, tolerance=1e-6):
-    return price(Call(strike), CALL_MARKET, 1, tolerance=tolerance).value
-
-
-def put(strike=100, tolerance=1e-4):
-    return price(Put(strike), PUT_MARKET, 1, american=True, tolerance=tolerance).value
-
-
-def spread():
-    market = Market(100, 0.01, 0.2, borrow_rate=0.06)
-    return price(Call(95) - 2 * Call(105), market, 0.25, tolerance=1e-6).value
-
-
-def peer_call(*mesh):
-    return peers.finite_differences(True, 100, CALL_MARKET, 1, False, mesh)
-
-
-def peer_put(*mesh):
-    return peers.finite_differences(False, 100, PUT_MARKET, 1, True, mesh)
-
-
-def call_value(strike=100):
-    return closed_form(Call, strike, CALL_MARKET, 1)
-
-
-def put_value(strike=100):
-    return peers.fixed_point(False, strike, PUT_MARKET, 1)
+class Contest(NamedTuple):
+    work: str
+    ours: Callable
+    rival: str
+    theirs: Callable
+    limit: float | None = None  # the most that our time over the rival's may be
 
 
 def verified(function, answer, tolerance):
@@ -78,107 +33,104 @@ def verified(function, answer, tolerance):
     return function
 
 
-def contests():
-    """The work, the rival, both functions, and the most that our time over the rival's may be."""
+def against_peers():
+    """Each mesh is the cheapest that a scan found to meet the tolerance."""
 
-    def european(function):
-        return verified(function, call_value(), 1e-6)
+    def contest(work, ours, answer, tolerance, peer, mesh, limit=None):
+        shape = " × ".join(map(str, mesh if peer in (peer_maximum, peer_heston) else mesh[:2]))
+        both = [verified(each, answer, tolerance) for each in (ours, partial(peer, mesh))]
+        return Contest(work, both[0], f"QuantLib finite differences, {shape}", both[1], limit)
 
-    def american(function):
-        return verified(function, put_value(), 1e-4)
+    peer_bermudan = partial(peers.monthly_put, 100, PUT_MARKET)
+    peer_maximum = partial(peers.call_on_maximum, 100, [PUT_MARKET, Market(100, 0.05, 0.3)], 0.25)
+    peer_heston = partial(peers.heston_call, 100, 100, 0.05, (0.04, 2, 0.04, 0.3, -0.7))
+    call, put = "the paper's call to 1e-6", "American put to 1e-4"
+    yield contest(call, tasks.call, tasks.call_value(), 1e-6, tasks.peer_call, (400, 3200, 1))
+    yield contest(put, tasks.put, tasks.put_value(), 1e-4, tasks.peer_put, (8000, 1000, 0), 1 / 25)
+    answer, work = tasks.gallery_value("Bermudan put"), "12-date Bermudan put to 1e-6"
+    yield contest(work, tasks.bermudan, answer, 1e-6, peer_bermudan, (1440, 3200, 0), 1 / 30)
+    for name, peer, mesh, limit in (
+        ("call on the maximum of two", peer_maximum, (200, 350, 170), 1 / 50),
+        ("Heston call", peer_heston, (15, 400, 50), None),
+    ):
+        ours, answer = partial(tasks.from_gallery, name, 1e-4), tasks.gallery_value(name)
+        yield contest(f"{name} to 1e-4", ours, answer, 1e-4, peer, mesh, limit)
+
+    def formula():
+        return black_scholes(Call(100), CALL_MARKET, 1).value
 
     def fixed_point():
         return peers.fixed_point(False, 100, PUT_MARKET, 1, ql.QdFpAmericanEngine.accurateScheme())
 
-    calls = verified(partial(call, STRIKES), [call_value(k) for k in STRIKES], 1e-6)
-    puts = verified(partial(put, STRIKES), [put_value(k) for k in STRIKES], 1e-4)
-    for function in (figure2, partial(figure2, 40960)):
-        verified(function, call_value(), 5e-4)
-    fd, the_call, the_put = (
-        "QuantLib finite differences",
-        "the paper's call to 1e-6",
-        "American put to 1e-4",
-    )
-    return [
-        ("Figure 2's solve", "bare FFTs", figure2, bare_ffts, 1.5),
+    yield Contest(call, tasks.call, "the closed form", verified(formula, tasks.call_value(), 1e-6))
+    rival = "QuantLib `QdFpAmericanEngine`"
+    yield Contest(put, tasks.put, rival, verified(fixed_point, tasks.put_value(), 1e-4))
+
+
+def against_ffts():
+    coupled = partial(tasks.from_gallery, "y in the volatility", 1e-6)
+    for work, ours, answer, tolerance, limit in (
+        ("Figure 2's solve", tasks.figure2, tasks.call_value(), 5e-4, 1.5),
+        ("two-rate call spread to 1e-6", tasks.spread, tasks.SPREAD_VALUE, 1e-6, 1),
         (
-            the_call,
-            f"{fd}, 800 × 4800",
-            european(call),
-            european(partial(peer_call, 800, 4800, 2)),
-            1 / 100,
+            "30-year CIR bond to 1e-6",
+            tasks.long_bond,
+            closed.cir_bond(0.02, 0.1, 0.042, 0.03, 30),
+            1e-6,
+            5,
         ),
-        (
-            the_put,
-            f"{fd}, 8000 × 1200",
-            american(put),
-            american(partial(peer_put, 8000, 1200, 2)),
-            1 / 15,
-        ),
-        (
-            "two-rate call spread to 1e-6",
-            "bare FFTs",
-            verified(spread, SPREAD_VALUE, 1e-6),
-            bare_ffts,
-            1,
-        ),
-        (
-            "Figure 2's solve, 10× the nodes",
-            "Figure 2's solve",
-            partial(figure2, 40960),
-            figure2,
-            16,
-        ),
-        ("100 European strikes", "one strike", calls, call, 5),
-        ("100 American strikes", "one strike", puts, put, 5),
-        (the_call, f"{fd}, 400 × 3200", call, european(partial(peer_call, 400, 3200, 1)), None),
-        (the_put, f"{fd}, 8000 × 1000", put, american(partial(peer_put, 8000, 1000, 0)), None),
-        (
-            the_call,
-            "the closed form",
-            call,
-            european(lambda: black_scholes(Call(100), CALL_MARKET, 1).value),
-            None,
-        ),
-        (the_put, "QuantLib `QdFpAmericanEngine`", put, american(fixed_point), None),
-    ]
+        ("y in the volatility to 1e-6", coupled, 1.0, 1e-6, 5),
+    ):
+        yield Contest(work, verified(ours, answer, tolerance), "bare FFTs", tasks.bare_ffts, limit)
+
+
+def against_ourselves():
+    def dated(count):
+        answer = closed.bermudan_put(100, 100, 0.05, 0.2, np.arange(1, count + 1) / count)
+        return verified(partial(tasks.bermudan, count), answer, 1e-6)
+
+    barrier = verified(tasks.up_and_out, tasks.gallery_value("up-and-out call"), 1e-6)
+    fine = verified(partial(tasks.figure2, 40960), tasks.call_value(), 5e-4)
+    calls = verified(partial(tasks.call, STRIKES), [*map(tasks.call_value, STRIKES)], 1e-6)
+    puts = verified(partial(tasks.put, STRIKES), [*map(tasks.put_value, STRIKES)], 1e-4)
+    yield Contest("up-and-out call to 1e-6", barrier, "the paper's call", tasks.call, 5)
+    yield Contest("Figure 2's solve, 10× the nodes", fine, "Figure 2's solve", tasks.figure2, 16)
+    yield Contest("100 European strikes", calls, "one strike", tasks.call, 5)
+    yield Contest("100 American strikes", puts, "one strike", tasks.put, 5)
+    yield Contest("Bermudan put, 250 dates", dated(250), "25 dates", dated(25))
 
 
 def _in_words(ratio):
     return f"{1 / ratio:.3g}× faster" if ratio < 1 else f"{ratio:.3g}× the time"
 
 
-def main():
-    rows = []
-    for work, rival, ours, theirs, limit in contests():
-        mine, other = best_times([ours, theirs])
-        target = (
-            ["", ""]
-            if limit is None
-            else [_in_words(limit), "met" if mine <= limit * other else "MISSED"]
-        )
-        rows.append(
-            [
-                work,
-                rival,
-                milliseconds(mine),
-                milliseconds(other),
-                _in_words(mine / other),
-                *target,
-            ]
-        )
-    long, short = (peak_memory(partial(figure2, steps=steps)) for steps in (10000, 1000))
+def _verdict(is_met):
+    return "met" if is_met else "MISSED"
+
+
+def timed(contest):
+    work, ours, rival, theirs, limit = contest
+    mine, other = best_times([ours, theirs])
+    target = ["", ""] if limit is None else [_in_words(limit), _verdict(mine <= limit * other)]
+    return [work, rival, milliseconds(mine), milliseconds(other), _in_words(mine / other), *target]
+
+
+def memory():
+    long, short = (peak_memory(partial(tasks.figure2, steps=steps)) for steps in (10000, 1000))
     sizes = [f"{size / 1024:.0f} KiB" for size in (long, short)]
-    outcome = [
-        f"{long / short:.2f}× the memory",
-        "the same",
-        "met" if long < 1.02 * short else "MISSED",
-    ]
-    rows.insert(5, ["Figure 2's solve, 10× the steps", "Figure 2's solve", *sizes, *outcome])
-    note = f"From `python -m benchmarks`; docs/performance.md has the method. {machine()}"
-    publish(
-        "speed",
-        Table(
-            "Speed", note, ["work", "against", "ours", "theirs", "ratio", "target", "verdict"], rows
-        ),
+    outcome = [f"{long / short:.2f}× the memory", "the same", _verdict(long < 1.02 * short)]
+    yield ["Figure 2's solve, 10× the steps", "Figure 2's solve", *sizes, *outcome]
+    peak = max(
+        peak_memory(partial(tasks.from_gallery, name, entry.tolerance))
+        for name, entry in GALLERY.items()
     )
+    sizes = [f"{size / 1e6:.0f} MB" for size in (peak, MEMORY_LIMIT)]
+    outcome = [f"{peak / MEMORY_LIMIT:.2f}× the memory", "less", _verdict(peak < MEMORY_LIMIT)]
+    yield ["the largest problem of the gallery", "the limit", *sizes, *outcome]
+
+
+def main():
+    rows = [*map(timed, [*against_peers(), *against_ffts(), *against_ourselves()]), *memory()]
+    note = f"From `python -m benchmarks`; docs/performance.md has the method. {machine()}"
+    columns = ["work", "against", "ours", "theirs", "ratio", "target", "verdict"]
+    publish("speed", Table("Speed", note, columns, rows))

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import QuantLib as ql
 
-from benchmarks import peers, speed
+from benchmarks import peers, tasks
 from benchmarks.measure import RESULTS, best_times
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, LinearShift, solve_on_grid
 from bsde_cfft.finance import Call, black_scholes
@@ -44,29 +44,29 @@ def contenders():
     engine = ql.QdFpAmericanEngine
     yield (
         "European call",
-        speed.call_value(),
+        tasks.call_value(),
         [
             *(
-                [partial(speed.paper_solve, each, *mesh, floor=i == 1) for mesh in meshes]
+                [partial(tasks.paper_solve, each, *mesh, floor=i == 1) for mesh in meshes]
                 for i, each in enumerate(schemes)
             ),
-            [partial(speed.peer_call, 25 * k, 150 * k, 2) for k in doublings.tolist()],
-            [partial(speed.call, tolerance=tolerance) for tolerance in (1e-2, 1e-6, 1e-10)],
-            [lambda: black_scholes(Call(100), speed.CALL_MARKET, 1).value],
+            [partial(tasks.peer_call, (25 * k, 150 * k, 2)) for k in doublings.tolist()],
+            [partial(tasks.call, tolerance=tolerance) for tolerance in (1e-2, 1e-6, 1e-10)],
+            [lambda: black_scholes(Call(100), tasks.CALL_MARKET, 1).value],
         ],
     )
     yield (
         "American put",
-        speed.put_value(),
+        tasks.put_value(),
         [
             *([partial(paper_put, each, *mesh) for mesh in meshes] for each in schemes),
-            [partial(speed.peer_put, 125 * 4**k, 150 * 2**k, 2) for k in range(5)],
+            [partial(tasks.peer_put, (125 * 4**k, 150 * 2**k, 2)) for k in range(5)],
             [
-                partial(speed.put, tolerance=tolerance)
+                partial(tasks.put, tolerance=tolerance)
                 for tolerance in (1e-1, 1e-4, 3e-5, 1e-5, 3e-6)
             ],
             [
-                partial(peers.fixed_point, False, 100, speed.PUT_MARKET, 1, scheme)
+                partial(peers.fixed_point, False, 100, tasks.PUT_MARKET, 1, scheme)
                 for scheme in (engine.fastScheme(), engine.accurateScheme())
             ],
         ],

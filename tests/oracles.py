@@ -1,49 +1,13 @@
-"""Right answers that share no code with the package."""
+"""Right answers that share no code with the package. benchmarks/references has more."""
 
 from pathlib import Path
 
 import numpy as np
 from scipy.integrate import quad, solve_ivp
 from scipy.sparse import diags_array
-from scipy.stats import ncx2, norm
+from scipy.stats import norm
 
 ROOT = Path(__file__).parent.parent
-
-
-def option(spot, strike, rate, sigma, maturity, side=1, dividend=0.0):
-    """Black-Scholes value, delta and gamma of a call (side 1) or a put (side -1)."""
-    spread, carry = sigma * np.sqrt(maturity), np.exp(-dividend * maturity)
-    d1 = (np.log(spot / strike) + (rate - dividend) * maturity) / spread + spread / 2
-    delta = side * carry * norm.cdf(side * d1)
-    value = spot * delta - side * strike * np.exp(-rate * maturity) * norm.cdf(side * (d1 - spread))
-    return value, delta, carry * norm.pdf(d1) / (spot * spread)
-
-
-def one_touch(spot, barrier, rate, sigma, maturity):
-    """Pays 1 when the spot first rises to the barrier, by the first-passage density."""
-    distance, drift = np.log(barrier / spot), rate - sigma**2 / 2
-
-    def density(t):
-        return distance / t * norm.pdf(distance, drift * t, sigma * np.sqrt(t))
-
-    return quad(lambda t: np.exp(-rate * t) * density(t), 0, maturity, epsabs=1e-12)[0]
-
-
-def cev_call(spot, strike, rate, sigma, power, maturity):
-    """dS = rate S dt + sigma S^power dW, with power < 1."""
-    p = 2 * (1 - power)
-    k = 4 * rate / (sigma**2 * p * np.expm1(rate * p * maturity))
-    x, y = k * spot**p * np.exp(rate * p * maturity), k * strike**p
-    return spot * ncx2.sf(y, 2 + 2 / p, x) - strike * np.exp(-rate * maturity) * ncx2.cdf(
-        x, 2 / p, y
-    )
-
-
-def cir_bond(x0, speed, mean, sigma, maturity):
-    h = np.sqrt(speed**2 + 2 * sigma**2)
-    d = 2 * h + (speed + h) * np.expm1(h * maturity)
-    level = (2 * h * np.exp((speed + h) * maturity / 2) / d) ** (2 * speed * mean / sigma**2)
-    return level * np.exp(-2 * np.expm1(h * maturity) / d * x0)
 
 
 def normal_mean(function, points=None):

@@ -15,6 +15,8 @@ from oracles import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from bsde_cfft.paper._workflow.sources import sources
+
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -51,6 +53,20 @@ def test_the_solver_imports_neither_finance_nor_plotting():
     script = "import sys, bsde_cfft; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"bsde_cfft.finance", "bsde_cfft.paper", "matplotlib", "yaml"} & set(loaded)
+
+
+def test_imports_point_one_way():
+    package = ROOT / "src/bsde_cfft"
+    layers = ["", "_core", "_adaptive", "finance", "paper"]
+
+    def layer(module):
+        return layers.index("".join(module.relative_to(package).parent.parts[:1]))
+
+    modules = [each for each in package.rglob("*.py") if each.name != "__init__.py"]
+    uses = {each: set(sources(each)) & set(modules) - {each} for each in modules}
+    for module, used in uses.items():
+        assert all(layer(each) <= layer(module) for each in used), module
+        assert not any(module in uses[each] for each in used), f"{module} is in a circle"
 
 
 def run(folder, python):

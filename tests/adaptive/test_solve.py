@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 import pytest
-from oracles import cev_call, cir_bond, method_of_lines, normal_mean, option, slope
+from oracles import method_of_lines, normal_mean, slope
 from problems import brownian, check, gallery, paper_option
 from scipy.integrate import quad
 from scipy.special import expit
@@ -12,6 +12,7 @@ from scipy.stats import norm
 
 from benchmarks import families
 from benchmarks.families import markets
+from benchmarks.references.closed import cev_call, cir_bond, option
 from bsde_cfft import ConvergenceError, solve
 
 MEAN_REVERTED = np.exp(0.5 * (1 - np.exp(-2)) + 0.02 * (1 - np.exp(-4)))

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from oracles import normal_mean, option, slope
+from oracles import normal_mean, slope
 from problems import AT_THE_MONEY, brownian, paper_option
 
+from benchmarks.references.closed import option
 from bsde_cfft import (
     BalancedShift,
     ConvergenceError,

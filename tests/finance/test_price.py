@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracles import one_touch, option
 
 from benchmarks import families, peers
 from benchmarks.families import markets
+from benchmarks.references.closed import one_touch, option
 from bsde_cfft import ConvergenceError
 from bsde_cfft.finance import (
     Call,

@@ -4,8 +4,9 @@ import csv
 
 import numpy as np
 import pytest
-from oracles import ROOT, option
+from oracles import ROOT
 
+from benchmarks.references.closed import option
 from bsde_cfft.paper._experiments import replication
 from bsde_cfft.paper._tables import published
 from bsde_cfft.paper._tables.verdict import verdict

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pytest
 from oracles import ROOT
@@ -106,7 +107,9 @@ def test_an_interrupted_rule_keeps_its_files_and_recovers(copy):
     before = figure.read_bytes()
     log.unlink()
     command = [sys.executable, "-m", "snakemake", "figure3", "--force"]
-    with subprocess.Popen(command, cwd=copy, start_new_session=True) as process:
+    # Tests that were started in the background would hand on their deafness to Ctrl-C.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, cwd=copy, start_new_session=True, preexec_fn=listen) as process:
         while not log.exists() and process.poll() is None:
             time.sleep(0.01)
         os.killpg(process.pid, signal.SIGINT)

@@ -22,7 +22,7 @@ _FLOOR = 0.9  # of the tolerance: what cannot be refined away leaves no room abo
 _TIME_FIRST = 4  # a step that is unstable on a finer grid looks like a spatial error
 _PATIENCE = 2e7  # work that is spent before a forecast is believed; about a second
 _HOPELESS = 12  # refinements: no budget reaches further
-_SETTLED = 0.03  # of the time from maturity: how closely failures must agree to be the problem's
+_SETTLED = 0.05  # of the time from maturity: how closely failures must agree to be the problem's
 _FAILURES = (4, 12)  # that must agree, and that are borne in any case
 _RESOLVED = 100  # steps, before which a failure may be no more than a step too long
 

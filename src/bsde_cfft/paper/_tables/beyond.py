@@ -8,13 +8,15 @@ from .markup import Table
 
 _GALLERY_COLUMNS = ["problem", "tolerance", "y0", "z0", "answer", "source", "true_error"]
 _GALLERY_COLUMNS += ["estimated_error", "steps", "nodes", "work"]
-_PREAMBLE = """\
+IMPORTS = """\
+import numpy as np
+from scipy.special import expit
+from bsde_cfft import BSDE, FBSDE, solve"""
+_PREAMBLE = f"""\
 dX = η dt + σ dW and dY = −(f − rY) dt + Z dW, with Y = g(X) at maturity. Each needs only:
 
 ```python
-import numpy as np
-from scipy.special import expit
-from bsde_cfft import BSDE, FBSDE, solve
+{IMPORTS}
 ```"""
 
 
