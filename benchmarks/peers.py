@@ -79,8 +79,19 @@ def fixed_point(call, strike, market, maturity, scheme=None):
     return _value(engine, call, strike, market, maturity, True)
 
 
+def _is_past_perpetual_boundary(call, strike, market):
+    """There the option is exercised at once, whatever its maturity."""
+    if market.rate <= 0 or (call and market.dividend <= 0):
+        return False
+    half, side = 0.5 - (market.rate - market.dividend) / market.volatility**2, 1 if call else -1
+    power = half + side * math.sqrt(half**2 + 2 * market.rate / market.volatility**2)
+    return side * (market.spot - strike * power / (power - 1)) >= 0
+
+
 def american_reference(call, strike, market, maturity, tolerance):
     """The high-precision value; NaN if that fails, or a finer scheme does not confirm it."""
+    if _is_past_perpetual_boundary(call, strike, market):  # where QuantLib can be wrong
+        return abs(market.spot - strike)
     try:
         value = fixed_point(call, strike, market, maturity)
         finer = fixed_point(call, strike, market, maturity, ql.QdFpLegendreScheme(64, 32, 48, 512))

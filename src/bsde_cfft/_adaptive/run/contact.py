@@ -44,9 +44,10 @@ class Contact:
 
     def __init__(self, problem: Any, layout: Layout, s: Array, t: float) -> None:
         self.sigma, self.ds = problem.volatility, float(s[1] - s[0])
-        b, weight = obstacle_at(problem, "obstacle", t, layout.x(t, s)), layout.weight.on(s)[0]
-        gain = stopping_gain(problem, b, self.ds) / weight
-        self.obstacle, self.gain = b / weight, np.fmax(gain, _NO_GAIN)
+        weight, slope, bend = layout.weight.on(s)
+        self.obstacle = obstacle_at(problem, "obstacle", t, layout.x(t, s)) / weight
+        gain = stopping_gain(problem, self.obstacle, self.ds, slope, bend)
+        self.gain = np.fmax(gain, _NO_GAIN)
         self.waiting = (gain < 0).nonzero()[0]
         self.loss, self.dt = -gain[self.waiting], 0.0
         self.furthest = np.where(gain > _NO_GAIN, _FURTHEST, -np.inf)
@@ -80,11 +81,16 @@ class Contact:
         return values
 
 
-def stopping_gain(problem: Any, b: Array, dx: float) -> Array:
-    """k, what stopping earns over waiting per unit time, from the obstacle at points `dx` apart."""
-    gain = problem.discount * b
-    gain[1:-1] -= problem.drift * (b[2:] - b[:-2]) / (2 * dx)
-    gain[1:-1] -= problem.volatility**2 / 2 * (b[2:] - 2 * b[1:-1] + b[:-2]) / dx**2
+def stopping_gain(problem: Any, b: Array, dx: float, slope: Any = 0.0, bend: Any = 0.0) -> Array:
+    """k, what stopping earns over waiting per unit time, from the obstacle at points `dx` apart.
+
+    Both are divided by a weight with that relative `slope` and `bend`. Differences of a steep
+    obstacle itself would show a gain where there is none.
+    """
+    diffusion, first, second = problem.volatility**2 / 2, *np.zeros((2, len(b)))
+    first[1:-1], second[1:-1] = (b[2:] - b[:-2]) / (2 * dx), (b[2:] - 2 * b[1:-1] + b[:-2]) / dx**2
+    gain = (problem.discount - problem.drift * slope - diffusion * bend) * b
+    gain -= (problem.drift + 2 * diffusion * slope) * first + diffusion * second
     # A kink of b is a spike in k, which says nothing of the nodes beside it. Eroding and dilating
     # remove it.
     for extreme in (np.minimum, np.maximum, np.maximum, np.minimum):
