@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from problems import brownian, check
+from scipy.integrate import quad
+from scipy.special import ndtr
 
 from bsde_cfft import solve
 from bsde_cfft._adaptive.survey.functions import reads_time
@@ -26,6 +28,15 @@ def test_a_smooth_pulse_in_one_place():
         return np.exp(-(((t - 0.61) / BRIEF) ** 2) / 2) * np.cos(x) / (BRIEF * np.sqrt(2 * np.pi))
 
     check(brownian(lambda x: 0, driver=driver), np.exp(-0.61 / 2 + BRIEF**2 / 8), 1e-6)
+
+
+@pytest.mark.parametrize(("start", "length"), [(0.4372, 1e-3), (0.2, 0.07)])
+def test_a_pulse_on_a_narrow_range(start, length):
+    def driver(t, x, y, z):
+        return (start < t < start + length) * (x > 0.345) * (x < 0.395) / length
+
+    mean = quad(lambda t: ndtr(0.395 / t**0.5) - ndtr(0.345 / t**0.5), start, start + length)[0]
+    check(brownian(lambda x: 0, driver=driver), mean / length, 1e-5)
 
 
 def test_pillars_cost_calls_in_proportion_to_their_number():

@@ -24,6 +24,7 @@ _AROUND = np.sinh(np.linspace(-8, 8, 33)) / 10  # of |x0|: for before any length
 _LIKELY = slice(MEDIAN - 10, MEDIAN + 11)  # five standard deviations each way
 _POSSIBLE = slice(MEDIAN - 16, MEDIAN + 17)  # eight
 _SCANNED = 43  # points across the reach, besides those quantiles, that the scan in t watches
+_SPARE = 256  # and that it looks at for a pulse between those; more slow every call
 _PANELS = 1024  # across the reach, in the search for breaks
 _SLOPE_STEP = 1e-6  # standard deviations
 _FAR_BELOW = 100  # times the size of Y: past this an obstacle is as good as absent
@@ -167,8 +168,10 @@ def _scan_time(
     problem, likely = request.problem, fan.w[:, _LIKELY]
     x = ruler.x(np.append(likely[-1], np.linspace(likely.min(), likely.max(), _SCANNED)))
     x = np.append(x, [edge.x for edge in ruler.edges if edge.kind is Kind.BARRIER])
+    x = np.append(x, ruler.x(uneven_edges(likely.min(), likely.max(), _SPARE - 1)))
     y, z = _stand_in(problem, x)
-    size, maturity = max(float(np.abs(y[:21]).mean()), request.tolerance), problem.maturity
+    size = max(float(np.abs(y[: likely.shape[1]]).mean()), request.tolerance)
+    maturity = problem.maturity
     # The change of each function that would change Y by about its size.
     sigma = ruler.volatility(x) * fan.spread / maturity**0.5
     least = {"volatility": sigma, "drift": sigma / maturity**0.5, "driver": size / maturity}
@@ -183,7 +186,7 @@ def _scan_time(
     for name in sorted(timed & set(OBSTACLES)):
         warn_of_instants(name, sampler(name), maturity, size)
     samplers = {name: (sampler(name), least.get(name, size) + 0 * x) for name in sorted(timed)}
-    return timelines(samplers, maturity, request.tolerance / size)
+    return timelines(samplers, maturity, request.tolerance / size, _SPARE)
 
 
 def _is_flat(problem: BSDE, name: str, ruler: Ruler, fan: Fan, moments: list[float]) -> bool:

@@ -18,16 +18,20 @@ Sampler = Callable[[float], Array]
 
 
 def timelines(
-    samplers: Mapping[str, tuple[Sampler, Array]], maturity: float, relative_tolerance: float
+    samplers: Mapping[str, tuple[Sampler, Array]],
+    maturity: float,
+    relative_tolerance: float,
+    spare: int = 0,
 ) -> tuple[dict[str, Timeline], Timeline, set[str]]:
     """The timeline of each function and of all, and the functions that never vary in x.
 
     Each sampler comes with the least size against which a change in its values is measured.
+    `spare` is as in `scan`.
     """
     accuracy = float(np.clip(_ACCURACY * relative_tolerance, *_ACCURACY_RANGE))
     found, flat = {}, set()
     for name, (sample, least) in samplers.items():
-        found[name], values = scan(name, sample, least, maturity, accuracy)
+        found[name], values = scan(name, sample, least, spare, maturity, accuracy)
         if (values == values[:, :1]).all():
             flat.add(name)
     return found, merged(list(found.values()), maturity), flat

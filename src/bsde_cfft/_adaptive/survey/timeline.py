@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._checks import Array, ConvergenceError
+from ..._checks import Array, ConvergenceError, all_finite
 from ..._core.runge_kutta import INSET
 from ..._quadrature import TEST_POINTS, TO_CHEBYSHEV
 
 SAMPLES = 4096  # whatever lasts 1/4000 of the maturity holds one. Each costs a call.
 MAX_PANELS = 20_000
+_PERIODS = 64  # in each of which one more point may come to be watched
 _MOMENTS = 12  # at which the functions of x are examined
 _BRIEF = 1e-3  # a panel of less than this part of the maturity may fit worse, in proportion
 _LOCATED = INSET / 5  # of the maturity
@@ -42,21 +43,33 @@ def dense_times() -> Array:
 
 
 def scan(
-    name: str, sample: Callable[[float], Array], least: Array, maturity: float, accuracy: float
+    name: str,
+    sample: Callable[[float], Array],
+    least: Array,
+    spare: int,
+    maturity: float,
+    accuracy: float,
 ) -> tuple[Timeline, Array]:
     """The timeline of `sample`, which gives a function's values at some points, and its samples.
 
-    The values at each point count relative to their largest, or to `least` if that is larger.
+    The values at each point count relative to their largest, or to `least` if that is larger. The
+    last `spare` points count only where they show something brief that the others do not: a kink
+    that moves across the points is a kink in t at each, and would cut the time up needlessly.
     """
 
     def rows(times: Array) -> Array:
         values = np.array([sample(t) for t in (times * maturity).tolist()])
-        return np.nan_to_num(values.reshape(len(times), -1), posinf=0, neginf=0)
+        values = values.reshape(len(times), -1)
+        return values if all_finite(values) else np.nan_to_num(values, posinf=0, neginf=0)
 
     dense = rows(dense_times())
+    sizes, watched = np.maximum(np.abs(dense).max(axis=0), least), dense.shape[1] - spare
+    counts = np.arange(len(sizes)) < watched
+    if spare:
+        counts[watched + _brief_ones(dense, sizes, watched, accuracy)] = True
     # Weights in irrational ratios, so that changes at different points cannot cancel.
     mix = 1 + np.sqrt(np.arange(2, dense.shape[1] + 2)) * np.pi % 1
-    mix /= np.maximum(np.abs(dense).max(axis=0), least) * np.sqrt(len(mix))
+    mix *= counts / (sizes * np.sqrt(counts.sum()))
 
     def signal(times: Array) -> Array:
         return rows(times) @ mix
@@ -67,6 +80,17 @@ def scan(
         edges, more = _refine(name, signal, witnesses, breaks, accuracy)
         breaks = np.union1d(breaks, more)
     return Timeline(maturity * edges, maturity * breaks), dense
+
+
+def _brief_ones(dense: Array, sizes: Array, watched: int, accuracy: float) -> Array:
+    """The spare columns with a pulse at a time when the `watched` ones have none like it."""
+    changes = np.abs(np.diff(dense, axis=0, append=dense[-1:]))
+    # A pulse comes and goes, and a kink that passes by does not.
+    turns_back = changes.sum(axis=0) - np.abs(dense[-1] - dense[0]) > accuracy * sizes
+    sharpest = changes.reshape(_PERIODS, -1, len(sizes)).max(axis=1) / sizes
+    pulses = (sharpest * turns_back)[:, watched:]
+    unseen = pulses.max(axis=1) > accuracy + 2 * sharpest[:, :watched].max(axis=1)
+    return pulses[unseen].argmax(axis=1)
 
 
 def merged(timelines: list[Timeline], maturity: float) -> Timeline:
