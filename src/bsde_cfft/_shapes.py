@@ -41,7 +41,7 @@ def _entries(value: Any, d: int, points: int) -> Array | None:
         entries = [np.asarray(entry) for entry in value]
     except ValueError:  # ragged
         return None
-    fit = all(e.shape in ((), (1,), (points,)) and e.dtype.kind in "fiu" for e in entries)
+    fit = all(e.shape in ((), (1,), (points,)) and e.dtype.kind in "fiub" for e in entries)
     if len(entries) != d or not fit:
         return None
     return np.array(np.broadcast_arrays(*map(np.atleast_1d, entries)), dtype=float)

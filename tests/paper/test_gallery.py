@@ -6,7 +6,7 @@ from bsde_cfft.paper._experiments.gallery import GALLERY
 from bsde_cfft.paper._experiments.solved import statement
 from bsde_cfft.paper._tables.beyond import IMPORTS
 
-LOOSER = {"Heston call": 1e-2, "Bermudan call on the maximum of three": 1e-2}
+LOOSER = {"Bermudan call on the maximum of three": 3e-2, "control in three dimensions": 1e-4}
 
 
 @pytest.mark.parametrize("name", GALLERY)

@@ -174,6 +174,17 @@ def test_kinds_of_problem(name):
     check(*CASES[name])
 
 
+@pytest.mark.parametrize("sigma", [1.3, 1.6])
+def test_a_payoff_that_is_huge_in_the_corners(sigma):
+    problem = brownian(
+        lambda x: np.maximum(np.exp(x.max(axis=0)) - 100, 0),
+        drift=-(sigma**2) / 2,
+        volatility=sigma,
+        x0=np.log([100, 100]),
+    )
+    check(problem, closed.two_asset_call(None, 100, 0, [sigma, sigma], 0, 1), 1e-4)
+
+
 def test_heston_without_fellers_condition():
     loadings = np.array([[1, 0], [-0.35, 0.5 * np.sqrt(0.51)]])
     problem = replace(

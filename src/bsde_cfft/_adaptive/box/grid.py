@@ -9,11 +9,11 @@ import numpy as np
 
 from ..._checks import EPS, Array, Function
 from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
-from ..._functions import COEFFICIENTS
 from ..._profile import Profile
-from ..findings import blow_up
+from ..findings import Finding, Level, blow_up
 from ..plan.chart import Square
 from ..plan.mesh import Leg
+from ..run.convolution import TOO_FEW_MODES
 from ..run.march import Before, Grid
 from ..run.stepped import MAX_GROWTH, driven
 from .audit import dropped_detail
@@ -23,7 +23,8 @@ from .surface import Shells
 from .survey import BoxSurvey
 
 _SLAB = 2**16  # samples at a time: larger leaves the cache, smaller is mostly overhead
-_ROUNDING = 1e-11  # of the largest factor: a smaller term is left out
+_ROUNDINGS = 8  # that a value has been through
+_NO_TERM = 1e-11  # of the largest factor: a smaller term is left out
 _MAX_SPLINE = 2**24  # points from which an event's reads are interpolated
 _CROSS_TERMS = {
     2: 1.0,
@@ -45,9 +46,6 @@ class Box(Grid):
         self.survey, self.problem, self.frame = survey, survey.problem, survey.frame
         self.shells, self.axes_of, self.is_exact = shells, axes, is_exact
         self.is_constant = survey.placement.is_constant
-        self.is_steady = self.is_constant or not (
-            self.frame.motions or survey.timed & set(COEFFICIENTS)
-        )
         self.outer = outer
         self.time: float | None = None
         self.analysis = cache(Axis.analysis)
@@ -57,7 +55,7 @@ class Box(Grid):
         self.shape = tuple(axis.cells for axis in axes)
         self.cells, self.time = max(self.cells, math.prod(self.shape)), None
         self.modes = self._project(before, leg.end)
-        self.noise = max(self.noise, 8 * EPS * float(np.abs(self.modes).sum()))
+        self.noise = max(self.noise, _ROUNDINGS * EPS * float(np.abs(self.modes).sum()))
         self.limit = MAX_GROWTH * max(1.0, float(np.abs(self.modes).max()))
         self._move_to(leg.end - INSET * self.problem.maturity)
         if self.is_exact:
@@ -65,7 +63,7 @@ class Box(Grid):
         # As in one dimension, the remainder is filtered to keep the mirror's ringing out of it.
         self.waves = [[a.waves(a.points(), k) * low_pass(a.cells) for k in range(3)] for a in axes]
         self.weights = lru_cache(maxsize=1)(
-            lambda diffusion, dt: etdrk4_weights(self._symbol(diffusion), dt)
+            lambda diffusion, dt: etdrk4_weights(self.symbol(diffusion), dt)
         )
         self.miss(dropped_detail(self.survey, leg, before, self._series(leg.end)))
 
@@ -73,12 +71,12 @@ class Box(Grid):
         self._move_to(t + dt / 2)
         diffusion = self.diffusion
         if self.is_exact:
-            self.modes = self.modes * np.exp(dt * self._symbol(diffusion))
+            self.modes = self.modes * np.exp(dt * self.symbol(diffusion))
             return
 
         def remainder(stage: int, time: float, modes: Array) -> Array:
             self._move_to(time)
-            return transform(self._remainder(time, modes, diffusion), map(self.analysis, self.axes))
+            return self.remainder(time, modes, diffusion)
 
         weights, inset = self.weights(diffusion, dt), INSET * self.problem.maturity
         self.modes = etdrk4_step(self.modes, t, dt, weights, remainder, inset)
@@ -87,6 +85,9 @@ class Box(Grid):
 
     def read(self, t: float, whole: bool) -> Profile:
         series = self._series(t)
+        if self.is_exact:  # no trial with more nodes is run, so the last modes stand for the next
+            last = sum(float(np.abs(self.modes.take(-1, i)).sum()) for i in range(self.modes.ndim))
+            self.miss(Finding(TOO_FEW_MODES, last, Level(space=1)))
         if t and t not in self.survey.request.keep or t in (self.problem.events or ()):
             # Only an event reads this, so it needs no arrays.
             room = int((_MAX_SPLINE / self.modes.size) ** (1 / len(self.axes)))
@@ -112,21 +113,35 @@ class Box(Grid):
         after = before.later.y_at if before.later else None
         if isinstance(after, Sampled):
             waves = [a.waves(s) for a, s in zip(after.series.axes, (first, *rest), strict=True)]
+            layers = np.tensordot(waves[0], after.series.modes, 1)
         parts, rows = [], max(_SLAB // math.prod(map(len, rest)), 1)
         for start in range(0, len(first), rows):
             slab = slice(start, start + rows)
             x = self.frame.lattice(t, [first[slab], *rest])
             if isinstance(after, Sampled):
-                after.known = x, transform(after.series.modes, [waves[0][slab], *waves[1:]]).ravel()
+                after.known = x, transform(np.moveaxis(layers[slab], 0, -1), waves[1:]).ravel()
             values = before(x).reshape(-1, *map(len, rest))
+            if self.is_exact and not self.survey.reads_elsewhere:
+                values = self._without_corners(values, [first[slab], *rest])
             parts.append(transform(np.moveaxis(values, 0, -1), across))
         return np.tensordot(along, np.concatenate(parts), 1)
+
+    def _without_corners(self, values: Array, s: list[Array]) -> Array:
+        """Y draws on a ball, and the far larger values in the box's corners only add round-off."""
+        core, domain = self.survey.core, self.survey.domain
+        if _ROUNDINGS * EPS * max(values.max(), -values.min()) < self.survey.negligible:
+            return values
+        beyond = [
+            np.maximum(np.maximum(low - each, each - high), 0) ** 2
+            for each, (low, high) in zip(s, core, strict=True)
+        ]
+        return values * (sum(np.ix_(*beyond)) < np.abs(domain - core).max() ** 2)
 
     def _move_to(self, t: float) -> None:
         is_first = self.time is None
         if not self.is_exact and (is_first or (self.frame.motions and t != self.time)):
             self.x = self.frame.lattice(t, [axis.points() for axis in self.axes])
-        if is_first or not (self.is_steady or t == self.time):
+        if is_first or not (self.survey.is_steady or t == self.time):
             x = np.array(self.problem.x0)[:, None] if self.is_constant else self.x
             self.factors: Factors = self.frame.factors(self.problem, t, x)
             self.diffusion = self._diffusion(t)
@@ -149,7 +164,7 @@ class Box(Grid):
                 largest[i] += max(pole, 0.0)
         return tuple(largest.tolist())
 
-    def _symbol(self, diffusion: tuple[float, ...]) -> Array:
+    def symbol(self, diffusion: tuple[float, ...]) -> Array:
         rates = [
             -each * axis.frequencies**2 for each, axis in zip(diffusion, self.axes, strict=True)
         ]
@@ -162,10 +177,12 @@ class Box(Grid):
         for i, j in combinations_with_replacement(range(len(unit)), 2):
             excess = a[i, i] - diffusion[i] if i == j else 2 * a[i, j]
             terms[tuple((unit[i] + unit[j]).tolist())] = excess
-        least = _ROUNDING * max(*diffusion, 1 / self.problem.maturity)
+        least = _NO_TERM * max(*diffusion, 1 / self.problem.maturity)
         return {orders: factor for orders, factor in terms.items() if np.abs(factor).max() > least}
 
-    def _remainder(self, t: float, modes: Array, diffusion: tuple[float, ...]) -> Array:
+    def remainder(self, t: float, modes: Array, diffusion: tuple[float, ...]) -> Array:
+        """The modes of what a convolution with that `diffusion` leaves out of -u_t."""
+
         @cache
         def derivative(orders: tuple[int, ...]) -> Array:
             """Those that start with the same orders share that part of the work."""
@@ -187,4 +204,4 @@ class Box(Grid):
         for orders, factor in terms.items():
             rest += factor * derivative(orders).ravel()
         derivative.cache_clear()  # it refers to itself, so its arrays would wait for the collector
-        return rest.reshape(modes.shape)
+        return transform(rest.reshape(modes.shape), map(self.analysis, self.axes))

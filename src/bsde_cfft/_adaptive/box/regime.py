@@ -13,7 +13,9 @@ from ..plan.chart import Square
 from ..plan.mesh import Leg, Pattern
 from ..regimes.regime import CALL_OVERHEAD, TIME_STEP, Regime
 from ..run.march import Grid
+from . import exponential
 from .audit import hidden_features
+from .frame import Factors
 from .grid import Box
 from .placement import INSIDE
 from .series import Axis
@@ -29,6 +31,7 @@ _SAMPLES = {
     3: 4.0,
 }  # to a standard deviation at level 0; twice that if anything is stepped
 _COARSE = 9  # points to an axis, for the extremes of the coefficients
+_UNEVEN = 2.0  # a ratio of diffusions past which steps cost more than the exponential
 _FEWEST_PAIRS = 4
 _LEAST_RANGE = 1e3  # between the size of Y and an error that is left out
 _OVERSAMPLING = 1.25  # samples to a node, at the least
@@ -68,19 +71,31 @@ class BoxRegime(Regime):
         self.edges = survey.timeline.edges
         self.pattern, self.stages = Pattern(1, 1.0), 0.1
         self.refinements = (_SAMPLING,)
-        if not self.is_exact:
+        self.is_exponential = problem.driver is None and survey.is_steady and self._is_uneven()
+        if self.is_exponential:
+            self.refinements = (_IN_SPACE, _SAMPLING)
+        elif not self.is_exact:
             self.pattern, self.stages = Pattern(4, 1.8), self.d * (1 if is_constant else 2)
             self.refinements = (_IN_TIME, _IN_SPACE, _SAMPLING)
 
     @cached_property
-    def first(self) -> Level:  # type: ignore[override]
-        survey, frame = self.survey, self.survey.frame
+    def _coarse(self) -> Factors:
+        """The factors at a few points across the box, for their extremes."""
+        survey, t = self.survey, self.maturity / 2
+        points = [np.linspace(low, high, _COARSE) for low, high in INSIDE * survey.domain]
+        return survey.frame.factors(survey.problem, t, survey.frame.lattice(t, points))
+
+    def _is_uneven(self) -> bool:
         if self.is_exact:
+            return False
+        diffusion = np.einsum("iip->ip", self._coarse.a)
+        return bool((diffusion.max(axis=1) > _UNEVEN * diffusion.min(axis=1)).any())
+
+    @cached_property
+    def first(self) -> Level:  # type: ignore[override]
+        if _IN_TIME not in self.refinements:
             return Level()
-        coarse = [np.linspace(low, high, _COARSE) for low, high in INSIDE * survey.domain]
-        _, a, b = frame.factors(
-            survey.problem, self.maturity / 2, frame.lattice(self.maturity / 2, coarse)
-        )
+        survey, frame, (_, a, b) = self.survey, self.survey.frame, self._coarse
         levels = [
             self.stable_level(
                 float(np.abs(b[i]).max()) + survey.push, float(a[i, i].max()), 2 * np.pi * _CELLS
@@ -120,6 +135,13 @@ class BoxRegime(Regime):
     def cost(self, level: Level) -> float:
         samples = sum(math.prod(a.samples for a in self.axes(level, leg)) for leg in self.legs)
         passes = self.steps(level) * self.stages
+        if self.is_exponential:
+            largest = np.einsum("iip->ip", self._coarse.a).max(axis=1) * WIDENING**level.domain
+            passes = self.d * sum(
+                exponential.passes(largest, self.axes(level, leg), block.end - block.start)
+                for leg in self.legs
+                for block in leg.blocks
+            )
         return passes * (self.cells(level) + CALL_OVERHEAD) + _SAMPLE_WORK * samples
 
     def too_large(self, level: Level) -> str:
@@ -140,7 +162,8 @@ class BoxRegime(Regime):
         # A box and the wider one that checks it convolve alike, or their time errors would differ.
         wider = self.axes(Level(domain=level.domain | 1), self.legs[0])
         outer = [np.linspace(a.left + a.ds / 8, a.left + a.cells * a.ds, _COARSE) for a in wider]
-        return Box(self.survey, self.window, partial(self.axes, level), outer, self.is_exact)
+        kind = exponential.Exponential if self.is_exponential else Box
+        return kind(self.survey, self.window, partial(self.axes, level), outer, self.is_exact)
 
     def audit(self, level: Level, trial: Trial) -> list[Finding]:
         survey, y = self.survey, float(np.median(trial.profiles[0].y))

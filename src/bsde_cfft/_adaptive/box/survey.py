@@ -39,6 +39,7 @@ class BoxSurvey:
     placement: Placement
     cover: Array  # in the coordinates that results are shown in; a row (low, high) for each axis
     domain: Array  # in s; the same
+    core: Array  # the same; the domain holds all points within some distance of it
     size: float
     negligible: float
     gain: float
@@ -52,6 +53,12 @@ class BoxSurvey:
     @property
     def frame(self) -> Frame:
         return self.placement.frame
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the coefficients, in the frame, are the same at every time."""
+        is_timed = self.frame.motions or not self.timed.isdisjoint(COEFFICIENTS)
+        return self.placement.is_constant or not is_timed
 
     def typical(self, t: float, count: int) -> Array:
         """Points s that are spread about as the process is at maturity, around its mean at t."""
@@ -107,6 +114,7 @@ def survey_box(request: Request) -> BoxSurvey:
         moments=moments,
         placement=placement,
         cover=cover,
+        core=start + middle,
         domain=np.clip(domain, placement.limits[:, :1], placement.limits[:, 1:]),
         size=size,
         negligible=negligible,

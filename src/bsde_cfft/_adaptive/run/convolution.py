@@ -12,6 +12,7 @@ from .line import Line
 from .march import Before
 
 _TOP_MODES = 4  # whose size stands for that of the modes beyond the grid
+TOO_FEW_MODES = "the grid spacing (X diffuses too little to smooth Y)"
 
 # From a time to the mean and the variance that X has gained by then.
 Clock = Callable[[float], tuple[float, float]]
@@ -47,9 +48,7 @@ class Convolution(Line):
             # They decay no more slowly than those of a jump, whose sum is this at most.
             beyond = float(np.abs(modes[-_TOP_MODES:]).max())
             if beyond > self.noise:
-                self.miss(
-                    Finding("the grid spacing (X diffuses too little to smooth Y)", beyond, FINER)
-                )
+                self.miss(Finding(TOO_FEW_MODES, beyond, FINER))
         return total[0], total[1]
 
 
