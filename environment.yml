@@ -16,6 +16,7 @@ dependencies:
   - jupytext>=1.16
   - nbclient>=0.10
   - pytest>=8.0
+  - pytest-xdist>=3.5
   - pip
   - pip:
       - QuantLib>=1.32

@@ -166,6 +166,13 @@ def test_a_rebate_at_two_barriers(driver):
     check(brownian(drift=0.3, driver=driver, barriers=(-0.7, 1.1), rebate=2), answer, 1e-7)
 
 
+def test_the_mean_time_to_leave_a_narrow_interval():
+    timed = brownian(
+        lambda x: 0, driver=lambda t, x, y, z: 1, barriers=(-1, 1), x0=0.2, maturity=40
+    )
+    check(timed, 1 - 0.2**2, 1e-7)
+
+
 def test_an_upper_obstacle_mirrors_a_lower_one():
     problem = stock(lambda s: -PUT(s), 0.05, 0.2, 1, upper_obstacle=lambda t, x: -put(t, x))
     check(problem, -6.0903706, 1e-4)
@@ -194,6 +201,24 @@ def test_an_obstacle_may_be_infinite_where_it_is_not_in_force():
 )
 def test_densities_of_every_shape(density, cumulant):
     check(brownian(jumps=density), np.exp(cumulant - 0.5).real, 1e-7)
+
+
+def under_jumps(payoff, sigma, rate, mean, deviation, **rest):
+    drift = 0.05 - sigma**2 / 2 - rate * np.expm1(mean + deviation**2 / 2)
+    rest |= {"drift": drift, "jumps": lambda j: rate * norm.pdf(j, mean, deviation)}
+    return stock(payoff, 0.05, sigma, 1, **rest)
+
+
+def test_jumps_that_dwarf_the_diffusion():
+    answer = closed.merton_call(100, 100, 0.05, 0.02, 1, 1, 0, 1)
+    check(under_jumps(vanilla(100), 0.02, 1, 0, 1), answer, 1e-7)
+
+
+def test_frequent_small_jumps_above_an_obstacle():
+    """A call on a stock with no dividend is never exercised early."""
+    law, call = (300, -0.001, 0.008), vanilla(100)
+    problem = under_jumps(call, 0.2, *law, obstacle=lambda t, x: call(np.exp(x)))
+    check(problem, closed.merton_call(100, 100, 0.05, 0.2, 1, *law), 1e-3)
 
 
 def test_jumps_away_from_an_edge():

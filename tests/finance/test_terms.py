@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.references.closed import bermudan_put, one_touch, option
+from bsde_cfft import BSDE, solve
 from bsde_cfft.finance import Call, DigitalCall, Market, Put, black_scholes, price
 
 MARKET = Market(100, 0.05, 0.2)
@@ -242,3 +243,19 @@ def test_zero_is_the_limit_under_any_terms(payoff, terms):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_dividends_that_may_empty_the_spot_many_times():
+    """The same call with the spot itself as the state, which needs no floor for its logarithm."""
+    paid = {k / 2: 2.0 for k in range(1, 20)}
+    in_the_spot = BSDE(
+        lambda x: np.maximum(x - 100, 0),
+        drift=lambda t, x: 0.05 * x,
+        volatility=lambda t, x: 0.25 * x,
+        maturity=10,
+        x0=100,
+        discount=0.05,
+        events={t: lambda x, after: after(np.maximum(x - 2, 0)) for t in paid},
+    )
+    quote = price(Call(100), Market(100, 0.05, 0.25, cash_dividends=paid), 10)
+    assert quote.value == pytest.approx(solve(in_the_spot, 1e-5).y0, abs=1e-5)

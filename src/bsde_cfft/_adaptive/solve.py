@@ -173,7 +173,7 @@ def _refusal(request: Request, reason: str, best: Solution | None) -> Convergenc
 def remedy(error: float, size: float, reason: str) -> str:
     """The end of a refusal, from the error that was reached on a value of that size."""
     remedies = ["raise max_work"] * ("max_work" in reason)
-    if 0 < error < max(size, 1.0):
+    if 0 < _ROOM * error < max(size, 1.0):
         unit = 10 ** math.floor(math.log10(_ROOM * error))
         remedies.insert(0, f"pass tolerance={math.ceil(_ROOM * error / unit) * unit:.0e}")
     return "; " * bool(remedies) + ", or ".join(remedies) + "."

@@ -119,7 +119,8 @@ def _solved(
     try:
         solution = solve(problem, target, cover=x, max_work=max_work)
     except NotFiniteError as error:
-        check_finite(group.payoff, centre * np.exp(error.points))
+        with np.errstate(over="ignore"):
+            check_finite(group.payoff, centre * np.exp(error.points))
         raise
     except ConvergenceError as error:
         solution, failure = error.solution, error

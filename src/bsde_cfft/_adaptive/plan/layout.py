@@ -107,9 +107,12 @@ def lay_out(
         spread = float(np.median(spreads))
         finest = max(float(spreads.min()), _THINNEST * spread)
 
+    # The standard deviation with the jumps, which is the unit of a weight's rates.
+    whole = math.sqrt(spread**2 + maturity * survey.jumps.moment(2)) if survey.jumps else spread
+
     def cumulant(rates: Array) -> Array:
-        jumps = maturity * survey.jumps.cumulant(rates / spread) if survey.jumps else 0.0
-        return rates**2 / 2 + jumps
+        jumps = maturity * survey.jumps.cumulant(rates / whole) if survey.jumps else 0.0
+        return (rates * (spread / whole)) ** 2 / 2 + jumps
 
     seen = slice(max(first - 2, 0), last + 3)
     size, at = reach.sizes[1, seen], q[-1, seen]
@@ -118,7 +121,7 @@ def lay_out(
         if np.fmax.reduce(size) + math.log(leak / reach.negligible) > 0:
             known = np.isfinite(size)
             weight = fit_weight(
-                size[known], at[known], median[-1], spread, reach.negligible, cumulant
+                size[known], at[known], median[-1], whole, reach.negligible, cumulant
             )
     if weight.rates and not any(survey.edges):
         # What the mirror returns at an end is as large as the weight makes it there.
@@ -142,7 +145,7 @@ def lay_out(
             motion, shift = None, 0 * median
 
     rates = np.array(weight.rates)
-    growth = rates * (median[-1] - shift[-1]) + cumulant(rates * spread) + weight.offsets
+    growth = rates * (median[-1] - shift[-1]) + cumulant(rates * whole) + weight.offsets
     exponent = (growth.max() if rates.size else 0.0) - survey.problem.discount * maturity
     domain = float((low - shift).min()), float((high - shift).max())
     gain = math.exp(min(max(exponent, -600), 600))

@@ -13,6 +13,7 @@ from ..survey.record import Survey
 from ..survey.terrain import Kind
 
 _DENSITY = 6  # cells to a standard deviation at level 0; fewer leave each step mostly overhead
+_FEWEST = 16  # cells at level 0, if barriers or edges leave less room than that
 _THINNING = 2.0  # standard deviations from the median's way, past which cells grow in proportion
 _CLUSTER_WIDTH = 0.3  # standard deviations, when there is no drift to thin a boundary layer
 _CLUSTER_SHARE = 0.5  # of a standard deviation's cells, for each factor e in the distance
@@ -108,7 +109,7 @@ class NodePlan:
             count += _CLUSTER_SHARE * np.arcsinh(np.clip(u - centre, -1, 1) / width)
         for centre in self.cusps:
             count += 2 * np.cbrt(np.clip(u - centre, -1, 1))
-        return _DENSITY * count
+        return max(_DENSITY, _FEWEST * reach.spread / np.ptp(reach.span)) * count
 
 
 def plan_nodes(survey: Survey) -> NodePlan:

@@ -43,7 +43,8 @@ class Fitted(Regime):
         self.refinements = (
             Refinement(_BOTH, f"the time step and grid spacing {self._where()}", 8),
         )
-        if survey.jumps:  # their integral is iterated, which is slow if a step holds several
+        # Their integral is iterated, which is slow if a step holds several large ones.
+        if survey.jumps and not survey.has_diffusive_jumps:
             halvings = max(
                 int(np.ceil(np.log2(survey.jumps.rate * self.maturity / self.steps(Level())))), 0
             )

@@ -56,7 +56,9 @@ class Implicit(Grid):
         self.kinds = low, high
         self.barriers = [end for end, kind in ((0, low), (-1, high)) if kind is Kind.BARRIER]
         self.jumping = JumpIntegral(survey.jumps, nodes.x, nodes.cuts) if survey.jumps else None
-        self.decay = self.problem.discount + (survey.jumps.rate if survey.jumps else 0.0)
+        self.decay = self.problem.discount
+        if survey.jumps and not survey.has_diffusive_jumps:
+            self.decay += survey.jumps.rate
         self.changes = {
             group: bool(nodes.tracks) or not survey.timed.isdisjoint(group)
             for group in (COEFFICIENTS, OBSTACLES)
@@ -147,6 +149,9 @@ class Implicit(Grid):
         if is_first or self.fitted.tracks:
             x, self.velocity = self.fitted.at(t)
             self.stencil = Stencil(x)
+            if jumps := self.survey.jumps:
+                moves = jumps.moment(1), jumps.moment(2) ** 0.5
+                self.like_jumps = self.stencil.rates(*moves, 0.0, self.kinds)
         x, self.time = self.stencil.x, t
         if (is_first or self.changes[COEFFICIENTS]) and not self.is_coupled:
             self.drift, self.sigma = (coefficient(problem, name, t, x) for name in COEFFICIENTS)
@@ -184,6 +189,8 @@ class Implicit(Grid):
             rest[:-1] += up[:-1] * rises
             rest[1:] -= down[1:] * rises
             residual = known - u + theta * rest
+            if self.survey.has_diffusive_jumps:  # Newton's method takes them for a diffusion
+                below, above = below + self.like_jumps[0], above + self.like_jumps[1]
             diagonal = theta * (below + above + (self.decay - by_y)) + 1
             fixed, is_same = self._choose(u, residual, diagonal)
             if iteration and is_same and self.is_linear:

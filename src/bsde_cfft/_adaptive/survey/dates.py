@@ -10,7 +10,7 @@ from ..._problem import BSDE, Event
 from .functions import check_pointwise, is_trusted
 
 _NUDGE = 1e-3  # of the size of Y
-_ENDLESS = 16.0  # how far off a read at infinity is taken: the log of zero, to 1e-7
+_ENDLESS = 16.0  # how far from x0 a read at infinity is taken: the log of zero, to 1e-7
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,15 @@ def spy(problem: BSDE, date: float, event: Event, x: Array, *, check: bool) -> R
 
     values = run(x)
     lowest = highest = x
+    x0 = np.array(problem.x0)[..., None]
     for points in reads[1:]:
         if points is not x and points.size:
             low = high = points
             if points.shape != x.shape:
                 flat = points.reshape(*x.shape[:-1], -1)
                 low, high = (f.reduce(flat, axis=-1, keepdims=True) for f in (np.fmin, np.fmax))
-            lowest = np.fmin(lowest, np.where(low == -np.inf, x - _ENDLESS, low))
-            highest = np.fmax(highest, np.where(high == np.inf, x + _ENDLESS, high))
+            lowest = np.fmin(lowest, np.where(low == -np.inf, x0 - _ENDLESS, low))
+            highest = np.fmax(highest, np.where(high == np.inf, x0 + _ENDLESS, high))
     nudge = _NUDGE * (abs(float(values[len(like) // 2])) or 1.0)
     change = np.abs(run(x, nudge) - values)
     gain = np.fmax.reduce(change[np.abs(values) < nudge / _NUDGE**3], initial=0) / nudge

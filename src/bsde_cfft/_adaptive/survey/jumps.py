@@ -33,6 +33,10 @@ class Jumps:
     def rate(self) -> float:
         return float(self.rates.sum())
 
+    def moment(self, order: int) -> float:
+        """The integral of j to that power, roughly."""
+        return float(self.sizes**order @ self.rates)
+
     def cumulant(self, w: Array) -> Array:
         """The integral of exp(w j) - 1, roughly, for real w."""
         return np.expm1(np.outer(w, self.sizes)) @ self.rates

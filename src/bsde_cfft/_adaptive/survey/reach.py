@@ -8,7 +8,7 @@ from ..._checks import Array, ConvergenceError, evaluate
 from ..._functions import COEFFICIENTS
 from ..._problem import BSDE
 from .dates import spy
-from .fan import MEDIAN, SCORES, SIDE, Fan, outward
+from .fan import MEDIAN, SCORES, SIDE, Fan
 from .jumps import Jumps
 from .record import Reach, Request
 from .response import decoupled
@@ -78,19 +78,24 @@ def _events(
         checked.add(id(event))
         paid, gains[date] = np.fmax(paid, reading.size), min(max(reading.gain, 1.0), MAX_GAIN)
         if reading.lowest is not x:
-            below, above = (
-                ruler.w(each) - ruler.w(x) for each in (reading.lowest, reading.highest)
-            )
-            # A quantile moves as far as any point inside it does...
-            inside = [outward(np.maximum, np.maximum(m, m[::-1])) for m in (-below, above)]
-            # ...but no further than a process that starts afresh from the furthest read.
-            reads = [
-                outward(np.maximum, np.maximum(m, m[::-1])) for m in (-now - below, now + above)
-            ]
-            afresh = np.where(SIDE < 0, *reads) + np.abs(SCORES) * fan.spread - SIDE * w[-1]
-            moved = np.minimum(np.abs(shift) + np.where(SIDE < 0, *inside), afresh)
-            shift = SIDE * np.maximum(np.abs(shift), moved)
+            for sign, read in ((-1, reading.lowest), (1, reading.highest)):
+                side, reads = slice(MEDIAN + sign, None, sign), sign * ruler.w(read)
+                afresh = np.maximum(
+                    (sign * w[:, side]).max(axis=0), fan.spread * SCORES[MEDIAN + 1 :]
+                )
+                shift[side] += sign * _moved(sign * now[side], reads, afresh)
     return paid, gains, shift
+
+
+def _moved(now: Array, reads: Array, afresh: Array) -> Array:
+    """How far out an event carries the quantiles `now` of one side, from the median outward.
+
+    Each moves as far as any point inside it is read past its own quantile, but no further than a
+    process gets that starts afresh from that read. `reads` has both sides.
+    """
+    reads = np.maximum(reads, reads[::-1])[MEDIAN + 1 :]
+    moves = np.minimum(reads - now, reads + (afresh - now)[:, None])
+    return np.tril(moves).max(axis=1, initial=0)
 
 
 def _check_ends(request: Request, ruler: Ruler, w: Array, size: Array) -> None:

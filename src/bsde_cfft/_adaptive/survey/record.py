@@ -15,6 +15,8 @@ from .terrain import Edge, Kind, Ruler
 from .timeline import Timeline
 
 MARGIN = 2.0  # standard deviations beyond the cover on which Y is reported, if it can be trusted
+_FREQUENT = 12  # jumps by maturity: more than the steps of a first trial
+_SMALL = 4  # their variance over the diffusion's
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,15 @@ class Survey:
     @property
     def is_linear(self) -> bool:
         return self.problem.driver is None and not isinstance(self.problem, FBSDE)
+
+    @cached_property
+    def has_diffusive_jumps(self) -> bool:
+        """Whether they are so frequent and small that they act much as more volatility would."""
+        problem, jumps = self.problem, self.jumps
+        if not jumps or jumps.rate * problem.maturity < _FREQUENT:
+            return False
+        deviation = self.reach.spread * float(self.ruler.volatility(problem.x0))
+        return jumps.moment(2) * problem.maturity < _SMALL * deviation**2
 
     @cached_property
     def edges(self) -> tuple[Edge | None, Edge | None]:
