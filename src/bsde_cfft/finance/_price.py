@@ -22,6 +22,7 @@ from ._terms import Terms, checked_terms
 _NEARBY = np.linspace(-3, 3, 25)  # standard deviations, where a user's payoff shows its size
 _CHECKED = np.linspace(-6, 6, 97)  # and whether it is pointwise
 _EXERCISED = 1e-6  # a delta this near the payoff's slope, at no time value, is that slope
+_FINEST = 1 / 16  # standard deviations: the length on which an error can show in gamma
 _BUMP = 1e-4  # of the spot, for the second derivative of a user's payoff
 
 
@@ -126,7 +127,7 @@ def _solved(
         solution, failure = error.solution, error
         if solution is None:
             raise ConvergenceError(_explain(error, tolerance, None)) from None
-    return _read(solution, group, x, terms.american), failure
+    return _read(solution, group, x, terms), failure
 
 
 def _default_tolerance(group: Group, terms: Terms, is_nonlinear: bool, spread: float) -> float:
@@ -143,39 +144,35 @@ def _default_tolerance(group: Group, terms: Terms, is_nonlinear: bool, spread: f
     return (size or 1.0) * (1e-7 if is_nonlinear else 1e-9)
 
 
-def _read(solution: Solution, group: Group, x: Array, american: bool) -> Array:
+def _read(solution: Solution, group: Group, x: Array, terms: Terms) -> Array:
     """Rows of value, delta, gamma and error at `x`."""
-    payoff, spot, profile, sigma = (
-        group.payoff,
-        group.spot,
-        solution._profile,
-        group.market.volatility,
-    )
+    spot, profile, sigma = group.spot, solution._profile, group.market.volatility
     value = profile.y_at(x) if x.any() else np.full(len(x), solution.y0)
     first, second = profile.z_at(x) / sigma, profile.z_at(x, 1) / sigma
     quotes = np.array([value, first / spot, (second - first) / spot**2, 0 * x + solution.error])
-    if american:
-        intrinsic, rise, bend = pays(payoff, spot), slope(payoff, spot), 0 * x
-        if payoff._customs:
-            bend = (slope(payoff, spot * (1 + _BUMP)) - slope(payoff, spot * (1 - _BUMP))) / (
-                2 * _BUMP * spot
-            )
-        is_flush = np.abs(quotes[1] - rise) <= _EXERCISED * (
-            np.abs(rise) + np.abs(intrinsic) / spot
-        )
-        is_flush |= (
-            np.isin(spot, kinks(payoff)) & (value <= intrinsic + 1e-6 * quotes[3]) & (intrinsic > 0)
-        )
-        stop = is_flush & (value - intrinsic <= quotes[3])
-        quotes[1:3, stop] = rise[stop], bend[stop]
-        is_rounding = value - intrinsic <= _EXERCISED * quotes[3]
-        quotes[0, is_rounding] = intrinsic[is_rounding]
-    if is_convex(payoff) and not solution._problem.barriers:  # type: ignore[union-attr]
+    if terms.american:
+        _settle_exercised(quotes, group.payoff, spot)
+    if is_convex(group.payoff) and not terms.knock_out:
         # A negative value or gamma that is within the error is a zero.
-        length = spot * sigma * group.maturity**0.5 / 16
+        length = spot * sigma * group.maturity**0.5 * _FINEST
         for row, noise in ((0, quotes[3]), (2, quotes[3] / length**2)):
             quotes[row, (quotes[row] < 0) & (quotes[row] > -noise)] = 0.0
     return quotes
+
+
+def _settle_exercised(quotes: Array, payoff: Payoff, spot: Array) -> None:
+    """Where the option is exercised, make the quotes exactly those of the payoff."""
+    intrinsic, rise, bend = pays(payoff, spot), slope(payoff, spot), np.zeros(len(spot))
+    if payoff._customs:
+        above, below = (slope(payoff, spot * (1 + bump)) for bump in (_BUMP, -_BUMP))
+        bend = (above - below) / (2 * _BUMP * spot)
+    waiting, error = quotes[0] - intrinsic, quotes[3]
+    is_rounding = waiting <= _EXERCISED * error
+    is_flush = np.abs(quotes[1] - rise) <= _EXERCISED * (np.abs(rise) + np.abs(intrinsic) / spot)
+    is_flush |= np.isin(spot, kinks(payoff)) & is_rounding & (intrinsic > 0)
+    stops = is_flush & (waiting <= error)
+    quotes[1:3, stops] = rise[stops], bend[stops]
+    quotes[0] = np.where(is_rounding | (stops & (waiting <= error / 2)), intrinsic, quotes[0])
 
 
 def _explain(error: ConvergenceError, tolerance: float | None, best: Quote | None) -> str:

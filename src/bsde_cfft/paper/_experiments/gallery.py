@@ -41,7 +41,7 @@ def entry(
     return add
 
 
-@entry("sine", "0.000000000000", CLOSED, 1e-8)
+@entry("sine", "0", CLOSED, 1e-8)
 def _() -> BSDE:
     """f = yz − z + 2.5y − sin(t + x) (cos(t + x) + 2); u = sin(t + x)"""
     return BSDE(
@@ -52,7 +52,7 @@ def _() -> BSDE:
     )
 
 
-@entry("logistic", "0.500000000000", CLOSED, 1e-8)
+@entry("logistic", "0.5", CLOSED, 1e-8)
 def _() -> BSDE:
     """f = y (1 − y) (y − 1.5); u = 1/(1 + e^(−t−x))"""
     return BSDE(
@@ -89,7 +89,7 @@ def _() -> BSDE:
     )
 
 
-@entry("CEV call", "11.35480260", CLOSED, 1e-8)
+@entry("CEV call", "11.3548025953", CLOSED, 1e-8)
 def _() -> BSDE:
     """η = 0.03x, σ = 2.5√x, r = 0.03, g = (x − 100)⁺"""
     return BSDE(
@@ -102,7 +102,7 @@ def _() -> BSDE:
     )
 
 
-@entry("mean reversion", "1.571398592", CLOSED, 1e-8)
+@entry("mean reversion", "1.5713985918", CLOSED, 1e-8)
 def _() -> BSDE:
     """η = 2(0.5 − x), σ = 0.4, g = eˣ"""
     return BSDE(np.exp, drift=lambda t, x: 2 * (0.5 - x), volatility=0.4, maturity=1)
@@ -136,7 +136,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Bessel process", "59.0000000000", CLOSED, 1e-6)
+@entry("Bessel process", "59", CLOSED, 1e-6)
 def _() -> BSDE:
     """η = 4.5/x, g = x²; u = x² + 10(T − t)"""
     return BSDE(np.square, drift=lambda t, x: 4.5 / x, volatility=1, maturity=5, x0=3)
@@ -154,7 +154,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Bermudan put", "6.04281441", QUADRATURE, 1e-8)
+@entry("Bermudan put", "6.0428144092", QUADRATURE, 1e-8)
 def _() -> BSDE:
     """S = K = 100, r = 0.05, σ = 0.2, exercised on 12 dates"""
     dates = [month / 12 for month in range(1, 12)]
@@ -183,7 +183,7 @@ def _() -> BSDE:
     )
 
 
-@entry("up-and-out call", "3.294086516", CLOSED, 1e-8)
+@entry("up-and-out call", "3.2940865163", CLOSED, 1e-8)
 def _() -> BSDE:
     """S = K = 100, r = 0.03, σ = 0.15, knocked out at 125"""
     return BSDE(
@@ -252,7 +252,7 @@ def _() -> BSDE:
     )
 
 
-@entry("y in the volatility", "1.000000000000", CLOSED, 1e-8)
+@entry("y in the volatility", "1", CLOSED, 1e-8)
 def _() -> BSDE:
     """σ = 0.4y, f = 0.08 sin³ x; u = sin x"""
     return FBSDE(

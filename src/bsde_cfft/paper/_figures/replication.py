@@ -91,7 +91,7 @@ def figure3(surface: Arrays) -> Figure:
     ax.plot_surface(
         x,
         t,
-        surface["delta"][:, nodes],
+        surface["delta"][:, nodes].round(4),  # or the PDF would record each processor's round-off
         cmap="viridis",
         rstride=1,
         cstride=1,

@@ -8,6 +8,7 @@ from .markup import Table
 
 _GALLERY_COLUMNS = ["problem", "tolerance", "y0", "z0", "answer", "source", "true_error"]
 _GALLERY_COLUMNS += ["estimated_error", "steps", "nodes", "work"]
+_LAST_DIGIT = 1e-10  # of y0 as it is printed; a smaller difference varies with the processor
 IMPORTS = """\
 import numpy as np
 from scipy.special import expit
@@ -57,9 +58,7 @@ def _gallery(title: str, more: str, results: Arrays) -> Table:
     for values in zip(*results.values(), strict=True):
         each = dict(zip(results, values, strict=True))
         y0, z0 = f"{each['y0']:z.10f}", each["z0"].split()
-        # No difference is known better than the answer's last digit, or than those printed.
-        last_digit = 10.0 ** -min(len(each["answer"].partition(".")[2]), 10)
-        true_error = max(abs(each["y0"] - float(each["answer"])), last_digit / 2)
+        true_error = max(abs(each["y0"] - float(each["answer"])), _LAST_DIGIT / 2)
         rows.append(
             [each["problem"], f"{each['tolerance']:.0e}", y0, z0[0], each["answer"], each["source"]]
             + [f"{true_error:.1e}", f"{each['error']:.1e}"]
@@ -74,7 +73,8 @@ def _gallery(title: str, more: str, results: Arrays) -> Table:
     return Table(
         title,
         "Each row is one call of `solve`, [stated in full below](#the-problems). The answer comes "
-        "from the source named, and the true error is shown as no less than half its last digit. "
+        "from the source named. The true error includes its rounding, and is shown as 5e-11 at the "
+        "least. "
         "In several dimensions z0 is the first entry of Z0. Work is in units of `max_work`. "
         + more,
         _GALLERY_COLUMNS,
