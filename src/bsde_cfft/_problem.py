@@ -19,6 +19,7 @@ Event = Callable[[Array, Callable[[ArrayLike], Any]], ArrayLike]
 
 MAX_INTERVALS = 2**22
 MAX_DIMENSION = 3
+MAX_EVENTS = 20_000
 SAME_TIME = 1e-12  # of the maturity: times this close differ only by rounding
 
 
@@ -219,6 +220,11 @@ def _events(events: Any, maturity: float) -> dict[float, Event] | None:
     if not hasattr(events, "items"):
         raise TypeError(
             f"events={events!r} is not a mapping; pass {{date: function of (x, after)}}."
+        )
+    if len(events) > MAX_EVENTS:
+        raise ValueError(
+            f"events holds {len(events)} dates, past the size limit of {MAX_EVENTS}; use fewer, or "
+            "state them as an obstacle, barriers or a driver."
         )
     dated: dict[float, Event] = {}
     for date, event in sorted(

@@ -256,6 +256,12 @@ def test_a_coupled_problem_takes_the_same_keywords():
             ConvergenceError,
             "tail of jumps.*infinite",
         ),
+        (
+            {"jumps": lambda j: 1 / (1 + j * j), "terminal": np.square},
+            ConvergenceError,
+            "tail of jumps.*infinite",
+        ),
+        ({"events": dict.fromkeys(np.linspace(0, 1, 10**5))}, ValueError, "100000 dates, past"),
         ({"jumps": 0.1}, TypeError, "jumps=0.1 is not callable"),
         (
             {"jumps": merton, "barriers": (None, 1)},

@@ -21,6 +21,7 @@ _PRESSING = 1 / 4  # of the tolerance: a part this large is worth refining
 _FLOOR = 0.9  # of the tolerance: what cannot be refined away leaves no room above this
 _TIME_FIRST = 4  # a step that is unstable on a finer grid looks like a spatial error
 _PATIENCE = 2e7  # work that is spent before a forecast is believed; about a second
+_TRIFLE = 2e6  # work below which no forecast is made
 _HOPELESS = 12  # refinements: no budget reaches further
 _SETTLED = 0.05  # of the time from maturity: how closely failures must agree to be the problem's
 _FAILURES = (4, 12)  # that must agree, and that are borne in any case
@@ -49,7 +50,7 @@ class Search:
         self.worst, self.level, self.work = regime.window.worst, regime.first, 0
         self.trends = [Trend(refinement, self.worst) for refinement in regime.refinements]
         self.best: Best | None = None
-        self.cause = "the size of the first attempt (a wide cover, a strong drift or many dates)"
+        self.cause = regime.why_large()
         self.truncation: Array | float = math.inf if regime.checks_domain else 0.0
         self.truncation_at: Level | None = None
         self.outlook = 0.0  # the work still needed, at the least
@@ -107,7 +108,7 @@ class Search:
             self._check_domain()
         else:
             self._refine()
-        self.outlook = self._forecast() if self.work > _PATIENCE / 10 else 0.0
+        self.outlook = self._forecast() if self.work > _TRIFLE else 0.0
         if self.work > _PATIENCE and self.budget.spent + self.outlook > self.budget.limit:
             raise self._unaffordable()
         return False

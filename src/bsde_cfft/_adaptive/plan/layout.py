@@ -100,13 +100,7 @@ def lay_out(
     chart = Chart(ruler.x0) if survey.jumps else fit_chart(ruler, reach.span)
     q = chart.q(ruler.x(reach.w)) if ruler.table else ruler.sigma * reach.w
     median, (first, last) = q[:, MEDIAN], reach.columns
-    spread = finest = reach.spread * float(ruler.volatility(ruler.x0))
-    if ruler.table:
-        x = ruler.x(reach.w[-1, MEDIAN] / 2 + reach.spread * _CORE)
-        spreads = reach.spread * ruler.volatility(x) / chart.stretch(chart.q(x))[0]
-        spread = float(np.median(spreads))
-        finest = max(float(spreads.min()), _THINNEST * spread)
-
+    spread, finest = _spreads(survey, chart)
     # The standard deviation with the jumps, which is the unit of a weight's rates.
     whole = math.sqrt(spread**2 + maturity * survey.jumps.moment(2)) if survey.jumps else spread
 
@@ -150,3 +144,14 @@ def lay_out(
     domain = float((low - shift).min()), float((high - shift).max())
     gain = math.exp(min(max(exponent, -600), 600))
     return Layout(chart, weight, motion, domain, limits, spread, finest, gain)
+
+
+def _spreads(survey: Survey, chart: Chart) -> tuple[float, float]:
+    """The standard deviation in the chart's coordinate: a typical one, and the least."""
+    reach, ruler = survey.reach, survey.ruler
+    if not ruler.table:
+        return reach.spread * ruler.sigma, reach.spread * ruler.sigma
+    x = ruler.x(reach.w[-1, MEDIAN] / 2 + reach.spread * _CORE)
+    spreads = reach.spread * ruler.volatility(x) / chart.stretch(chart.q(x))[0]
+    typical = float(np.median(spreads))
+    return typical, max(float(spreads.min()), _THINNEST * typical)

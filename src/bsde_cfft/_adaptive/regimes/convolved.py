@@ -246,7 +246,8 @@ class Reflecting(Convolved):
         # A first-order term then competes with the second-order one, and they can hide each other.
         drifts = self._travel > self._DRIFTING * layer
         cause = "the time step and grid spacing at the obstacle"
-        self.refinements = (Refinement(Level(1, 1), cause, *((2, 2.0) if drifts else (4, 0.7))),)
+        fastest, safety = (2, 2.0) if drifts else (4, 0.7)
+        self.refinements = (Refinement(Level(1, 1), cause, fastest, safety),)
         self.checks_domain = False
 
     @cached_property

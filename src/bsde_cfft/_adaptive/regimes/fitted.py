@@ -22,6 +22,9 @@ from ..window import Interval
 from .regime import Regime
 
 _BOTH = Level(time=1, space=2)
+_AT_A_KINK = Pattern(6, 2.0)
+# Y is self-similar at a cusp, so every scale of time errs alike unless steps shrink fast.
+_AT_A_CUSP = Pattern(8, 4.0)
 # Passes over the nodes for a step of two stages, and what the iterations for each part add.
 _STAGES = {"linear": 3, "obstacle": 5, "driver": 10, "jumps": 25}
 
@@ -33,15 +36,14 @@ class Fitted(Regime):
         super().__init__(survey.request)
         self.survey, self.plan, problem = survey, plan_nodes(survey), survey.problem
         self.window: Interval = Interval(survey, is_generous=False)
-        # Y is self-similar at a cusp, so every scale of time errs alike unless steps shrink fast.
-        self.pattern = Pattern(8, 4.0) if self.plan.cusps.size else Pattern(6, 2.0)
+        self.pattern = _AT_A_CUSP if self.plan.cusps.size else _AT_A_KINK
         self.edges, self.restarts = survey.timeline.edges, survey.restarts
         self.checks_domain = not all(survey.edges)
         self.is_held = problem.obstacle is not None or problem.upper_obstacle is not None
         parts = {"obstacle": self.is_held, "driver": not survey.is_linear, "jumps": survey.jumps}
         self.stages = sum(cost for part, cost in _STAGES.items() if parts.get(part, True))
         self.refinements = (
-            Refinement(_BOTH, f"the time step and grid spacing {self._where()}", 8),
+            Refinement(_BOTH, f"the time step and grid spacing {self._where()}", fastest=8),
         )
         # Their integral is iterated, which is slow if a step holds several large ones.
         if survey.jumps and not survey.has_diffusive_jumps:

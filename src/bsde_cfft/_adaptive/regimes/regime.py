@@ -82,6 +82,19 @@ class Regime(ABC):
         check_history_size(len(self.request.keep), self.points_per_cell * cells)
         return ""
 
+    def why_large(self) -> str:
+        """The cause to name if even the first level is too much, with what would shrink it."""
+        request, problem = self.request, self.request.problem
+        remedies = {
+            "narrow the cover": np.ptp(request.cover, axis=-1).any(),
+            "keep fewer times": request.keep.any(),
+            "use fewer or less close dates": problem.events,
+            "cut off the tail of jumps": problem.jumps,
+            "shorten the maturity, if the drift far outruns the noise": True,
+        }
+        suited = ", or ".join(remedy for remedy, applies in remedies.items() if applies)
+        return f"the size of the first attempt; {suited}"
+
     def run(self, level: Level) -> Trial:
         parts = self.pattern.parts * 2**level.time
         return march(self.request.problem, self.grid(level), self.legs, parts, self.request.keep)

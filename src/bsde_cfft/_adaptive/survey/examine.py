@@ -60,10 +60,7 @@ def survey(request: Request) -> Survey:
         for name in COEFFICIENTS
     )
     is_convolution = is_flat and problem.driver is None
-    density = None
-    if problem.jumps:
-        density = jumps.examine(problem.jumps, fan.spread * float(ruler.volatility(problem.x0)))
-        _check_jumps_stay(request, ruler, density)
+    density = _jumps(request, ruler, fan)
     response = respond(problem, plain, ruler, fan, moments[::3])
     if any(response.push):
         fan = trace(plain, ruler, timeline, (fan.w[0, 0], fan.w[0, -1]), response.pushes(fan))
@@ -78,12 +75,7 @@ def survey(request: Request) -> Survey:
         edges = np.unique(ruler.x(uneven_edges(*reach.span, _PANELS)))
         _check_start(problem, edges, moments)
         if not is_convolution:
-            # One that is rough everywhere is reported when it is integrated.
-            terminal = find_breaks(partial(terminal_at, problem), edges) or []
-            detail = _detail(problem, ruler, reach)
-            terminal += [
-                Break(x, 0.0, 0.0) for x in np.ravel(problem.kinks) if edges[0] < x < edges[-1]
-            ]
+            terminal, detail = _terminal_breaks(problem, edges), _detail(problem, ruler, reach)
         for name in set(names) - {"rebate"} - set(COEFFICIENTS if is_flat else ()):
             times = moments if name in timed else moments[:1]
             breaks[name] = _breaks(problem, name, edges, times, not timeline.breaks.size)
@@ -197,16 +189,24 @@ def _is_flat(problem: BSDE, name: str, ruler: Ruler, fan: Fan, moments: list[flo
     return all(np.ptp(probe(name, function, x, t, x)) == 0 for t in moments)
 
 
-def _check_jumps_stay(request: Request, ruler: Ruler, density: jumps.Jumps | None) -> None:
+def _jumps(request: Request, ruler: Ruler, fan: Fan) -> jumps.Jumps | None:
     problem = request.problem
+    if problem.jumps is None:
+        return None
+    density = jumps.examine(problem.jumps, fan.spread * float(ruler.volatility(problem.x0)))
+    if density is None:
+        return None
     for sign, edge in zip((-1, 1), ruler.edges, strict=True):
-        if density and edge.kind is not Kind.OPEN:
+        if edge.kind is not Kind.OPEN:
             rate = density.rates[sign * density.sizes > 0].sum()
             if rate * problem.maturity > request.tolerance:
                 raise ValueError(
                     f"jumps can carry X past x={edge.x:.6g}, {edge.kind.value}; let them lead "
                     "away from it only, or extend drift and volatility past it."
                 )
+    x = problem.x0 + density.sizes
+    jumps.check_mean(density, probe("terminal", problem.terminal, x, x), request.tolerance)
+    return density
 
 
 def _check_start(problem: BSDE, x: Array, moments: list[float]) -> None:
@@ -219,6 +219,12 @@ def _check_start(problem: BSDE, x: Array, moments: list[float]) -> None:
         evaluate(
             "driver", problem.driver, x, t, x, y, z_from_slope(problem, t, x, y, np.gradient(y, x))
         )
+
+
+def _terminal_breaks(problem: BSDE, edges: Array) -> list[Break]:
+    # A function that is rough everywhere is reported when it is integrated.
+    found = find_breaks(partial(terminal_at, problem), edges) or []
+    return found + [Break(x, 0.0, 0.0) for x in np.ravel(problem.kinks) if edges[0] < x < edges[-1]]
 
 
 def _detail(problem: BSDE, ruler: Ruler, reach: Reach) -> float:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Array, Function, probe
+from ..._checks import Array, ConvergenceError, Function, probe
 from ..._quadrature import POINTS, WEIGHTS, fourier_integrals, partition
 from .fan import MEDIAN, SCORES
 from .functions import check_pointwise
+from .sizes import TOO_HEAVY
 
 # Sizes of jump in standard deviations of the diffusion, 1% apart: a density is seen if it is
 # wider than about 1/1000 of its distance from 0.
@@ -28,6 +29,7 @@ class Jumps:
     edges: Array  # of panels on which it is smooth
     sizes: Array  # with `rates`, a coarse discrete version of it
     rates: Array
+    is_endless: bool  # whether it has mass out to the largest size that is looked at
 
     @property
     def rate(self) -> float:
@@ -102,7 +104,18 @@ def examine(function: Callable[[Array], ArrayLike], deviation: float) -> Jumps |
     rates = np.bincount(bins, mass)
     means = np.bincount(bins, mass * centres)[rates > 0] / rates[rates > 0]
     counts = np.flatnonzero(mass > _ACCURACY**2 * total)
-    return Jumps(density, np.union1d(edges[counts], edges[counts + 1]), means, rates[rates > 0])
+    smooth, is_endless = np.union1d(edges[counts], edges[counts + 1]), bool(mass[0] or mass[-1])
+    return Jumps(density, smooth, means, rates[rates > 0], is_endless)
+
+
+def check_mean(jumps: Jumps, after_one: Array, negligible: float) -> None:
+    """`after_one` is the terminal function after a jump of each of the sizes."""
+    # A tail that falls like a power is still there at the largest size that is looked at.
+    parts = np.nan_to_num(np.abs(after_one)) * jumps.rates
+    decade = np.floor(np.log10(np.abs(jumps.sizes).max() / np.abs(jumps.sizes)))
+    last, before = parts[decade == 0].sum(), parts[decade == 1].sum()
+    if jumps.is_endless and last > max(_SHRINKS * before, negligible):
+        raise ConvergenceError(TOO_HEAVY)
 
 
 def _masses(density: Function, edges: Array) -> Array:

@@ -13,6 +13,10 @@ _MANY = 20  # columns: this far out, a value that overflows is the problem's fau
 _HUGE = 30.0  # the log of a size that an overflow plausibly follows
 _LINEAR = (1e6, 1e9)  # values of y at which a driver that is linear in it shows its rate
 TINY = 1e-300
+TOO_HEAVY = (
+    "The tail of jumps is too heavy for the growth of terminal: the expectation is infinite, or "
+    "overflows. Thin the tail, or cap the terminal function."
+)
 
 
 def log_sizes(problem: BSDE, x: Array, times: list[float]) -> Array:
@@ -56,10 +60,7 @@ def significant(size: Array, negligible: float, problem: BSDE) -> tuple[int, int
         overflows = problem.jumps and np.isposinf(side).any() and side[side < np.inf].max() > _HUGE
         if overflows or (is_cut_short and abs(i - MEDIAN) > _MANY):
             if problem.jumps:
-                raise ConvergenceError(
-                    "The tail of jumps is too heavy for the growth of terminal: the expectation "
-                    "is infinite, or overflows. Thin the tail, or cap the terminal function."
-                )
+                raise ConvergenceError(TOO_HEAVY)
             raise ConvergenceError(
                 "terminal, driver or obstacle grows so fast that its expectation is infinite, or "
                 f"overflows: it still counts {abs(SCORES[i]):g} standard deviations from the mean."
