@@ -1,6 +1,7 @@
 """Values between nodes."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from ._checks import Array
 
 NO_CUTS = np.empty(0, dtype=int)
-_FEW = 400  # points
+_FEW = 400  # points, below which fewer numpy calls beat smaller arrays
 
 
 class LocalPolynomial:
@@ -68,24 +69,26 @@ class LocalPolynomial:
         if len(x) == 1:  # plain floats are many times quicker than arrays of one
             i = int(start[0])
             gaps = (x[0] - nodes.take(range(i, i + degree), mode="clip")).tolist()
-            return np.array([_horner(self._table[:, i].tolist(), gaps, derivative)])
+            return np.array(
+                [_horner(reversed(self._table[:, i].tolist()), reversed(gaps), derivative)]
+            )
         if len(x) < _FEW and not derivative:  # the number of calls then matters, and not the cache
             products = (x - nodes.take(start + self._orders, mode="clip")).cumprod(axis=0)
             table = self._table.take(start, axis=1)
             return table[0] + (table[1:] * products).sum(axis=0)
-        # Row by row, which stays in the cache.
-        differences = [row.take(start) for row in self._table]
-        nearest = x - nodes.take(start)
-        distances = [
-            nearest - k * h if is_even else x - nodes.take(start + k, mode="clip")
-            for k in range(degree)
-        ]
-        return _horner(differences, distances, derivative)
+        # Row by row, and each only when it is needed, which stays in the cache.
+        nearest, orders = x - nodes.take(start), range(degree - 1, -1, -1)
+        distances = (
+            nearest - k * h if is_even else x - nodes.take(start + k, mode="clip") for k in orders
+        )
+        return _horner((row.take(start) for row in self._table[::-1]), distances, derivative)
 
 
-def _horner(differences: list[Any], distances: list[Any], derivative: int) -> Any:
-    rows = [differences[-1]] + [0 * differences[-1] for _ in range(derivative)]
-    for difference, distance in zip(differences[-2::-1], distances[::-1], strict=True):
+def _horner(differences: Iterator[Any], distances: Iterator[Any], derivative: int) -> Any:
+    """Both run from the highest order down."""
+    rows = [next(differences)]
+    rows += [0 * rows[0] for _ in range(derivative)]
+    for difference, distance in zip(differences, distances, strict=True):
         for order in range(derivative, 0, -1):
             rows[order] = rows[order] * distance + order * rows[order - 1]
         rows[0] *= distance

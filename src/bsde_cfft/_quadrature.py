@@ -1,12 +1,12 @@
 """Integrals of piecewise smooth functions: finding the pieces, and their Fourier coefficients."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import fft
-from scipy.special import eval_legendre
 
 from ._checks import EPS, Array, Function
 
@@ -41,6 +41,7 @@ _MAX_DEPTH = 16  # by which a panel has shrunk to round-off
 _BREAK_DEPTH = 3  # a smooth function rarely needs this many splits
 _MAX_PANELS = 2**17
 _NOISE = 1e-13  # a misfit below this part of the value is rounding
+_LONGEST_KEPT = 2**14  # period whose phases stay in memory, which is 1 MB
 _GOLDEN_SECTION = 0.381966
 
 
@@ -119,13 +120,20 @@ def fourier_integrals(function: Function, cells: int, breaks: Array, period: int
     if len(breaks):
         cell = np.floor(starts)
         weighted = values[regular.size :].reshape(inside.shape) * widths * WEIGHTS
-        polynomials = eval_legendre(_DEGREES, (2 * (inside - cell[:, None]) - 1)[..., None])
+        polynomials = legendre.legvander(2 * (inside - cell[:, None]) - 1, len(POINTS) - 1)
         moments = np.einsum("pi,pik->pk", weighted, polynomials)
         moments = np.add.reduceat(moments, np.searchsorted(cell, broken))
         samples[:, broken.astype(int)] = np.einsum("ik,ck->ic", _FROM_MOMENTS, moments)
 
-    # The points are symmetric about the cell's centre, so half of their phases give the rest.
-    angles = np.arange(period // 2 + 1) * (-2j * np.pi / period)
-    phases = np.exp((POINTS[:6, None] - 0.5) * angles)
+    phases, centring = (_kept_phases if period < _LONGEST_KEPT else _phases)(period)
     spectra = fft.rfft(samples * WEIGHTS[:, None], period)
-    return (spectra[:6] * phases + spectra[:5:-1] * phases.conj()).sum(axis=0) * np.exp(angles / 2)
+    return (spectra[:6] * phases + spectra[:5:-1] * phases.conj()).sum(axis=0) * centring
+
+
+def _phases(period: int) -> tuple[Array, Array]:
+    """Of half of the Gauss points about the cell's centre, which give the rest, and of that."""
+    angles = np.arange(period // 2 + 1) * (-2j * np.pi / period)
+    return np.exp((POINTS[:6, None] - 0.5) * angles), np.exp(angles / 2)
+
+
+_kept_phases = lru_cache(maxsize=1)(_phases)  # evenly spaced dates all have one period

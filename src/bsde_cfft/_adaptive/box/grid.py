@@ -10,6 +10,7 @@ import numpy as np
 from ..._checks import EPS, Array, Function
 from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ..._profile import Profile
+from ..._progress import retain_heap
 from ..findings import Finding, Level, blow_up
 from ..plan.chart import Square
 from ..plan.mesh import Leg
@@ -54,6 +55,7 @@ class Box(Grid):
         self.axes = axes = self.axes_of(leg)
         self.shape = tuple(axis.cells for axis in axes)
         self.cells, self.time = max(self.cells, math.prod(self.shape)), None
+        retain_heap(8 * len(axes) * max(self.cells, _SLAB))
         self.modes = self._project(before, leg.end)
         self.noise = max(self.noise, _ROUNDINGS * EPS * float(np.abs(self.modes).sum()))
         self.limit = MAX_GROWTH * max(1.0, float(np.abs(self.modes).max()))

@@ -23,6 +23,7 @@ from .mirror import Mirror
 
 DENSITY = 4  # reported points to a cell, so that interpolating between them loses nothing
 DEGREE = 9
+_LARGEST_ARRAY = 24  # times the nodes: the spectra of the Gauss points
 INTERPOLATION_NOISE = 100  # times round-off, each time that an event reads Y between the points
 
 
@@ -48,7 +49,7 @@ class Line(Grid):
         layout, reach, t = self.layout, self.survey.reach, leg.end
         self.basis = basis = Mirror(*layout.lattice(self.level, self.spacing(leg)))
         self.cells = max(self.cells, basis.n)
-        retain_heap(basis.iv.nbytes)
+        retain_heap(basis.s.nbytes * _LARGEST_ARRAY)
 
         def weighted(s: Array) -> Array:
             x = layout.x(t, s)
