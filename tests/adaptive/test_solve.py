@@ -13,7 +13,7 @@ from scipy.stats import norm
 from benchmarks import families
 from benchmarks.families import markets
 from benchmarks.references.closed import cev_call, cir_bond, option
-from bsde_cfft import ConvergenceError, solve
+from bsde_cfft import FBSDE, ConvergenceError, solve
 
 MEAN_REVERTED = np.exp(0.5 * (1 - np.exp(-2)) + 0.02 * (1 - np.exp(-4)))
 
@@ -296,3 +296,25 @@ def test_paths_follow_the_generator():
     first, again, other = (s.simulate(50, np.random.default_rng(seed)) for seed in (1, 1, 2))
     assert np.array_equal(first.z, again.z) and not np.array_equal(first.z, other.z)
     assert first.x == pytest.approx(2 * first.t + first.w)
+
+
+def test_z_on_a_smooth_obstacle_is_its_slope():
+    def bump(x):
+        return 10 * np.exp(-(((x - 0.05) / 0.5) ** 2))
+
+    s = solve(brownian(bump, obstacle=lambda t, x: bump(x), barriers=(-0.45, 0.13)), 1e-4)
+    x = np.linspace(-0.2, 0.1, 31)
+    assert s.z_at(x) == pytest.approx(-8 * (x - 0.05) * bump(x), abs=1e-4)
+
+
+def test_a_huge_volatility_far_off_does_not_flatten_y():
+    """Steps convolve with the largest volatility, and trials that are all flat would agree."""
+
+    def volatility(t, x, y, z):
+        return 1 + 3e3 * expit(8 * (x - 7.5))
+
+    try:
+        y0 = solve(FBSDE(np.cos, volatility=volatility, maturity=1), 1e-4, max_work=2e7).y0
+    except ConvergenceError:
+        y0 = None
+    assert y0 is None or abs(y0 - np.exp(-0.5)) <= 1e-4

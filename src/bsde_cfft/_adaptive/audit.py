@@ -14,7 +14,7 @@ from .._checks import Array, Function, probe
 from .._functions import COEFFICIENTS, OBSTACLES
 from .._interpolation import NO_CUTS, LocalPolynomial
 from .._problem import BSDE, FBSDE
-from .findings import FINER, Finding, Trial
+from .findings import FINER, SHORTER, Finding, Trial
 from .plan.mesh import Leg
 from .survey.functions import may_have_features
 from .survey.record import Survey
@@ -24,6 +24,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _SLOPE_STEP = 1e-4  # of a cell
 _LIFETIME = 2.0  # of detail finer than the grid, in squared cells over the variance rate, at most
 _NEIGHBOURS = 9  # probes over which the scale of that detail is averaged
+_MAX_EXCESS = 10.0  # up to about this, halving the step changes Y by as much as it errs
 _DEGREE = 4
 ROUNDING = 1e-12
 
@@ -140,6 +141,15 @@ def detail_effect(
         lifetime = np.fmin(np.minimum(longest, length), lifetime)
         effect += np.nan_to_num(np.abs((above + below) / 2 - middle) * lifetime, posinf=0)
     return effect
+
+
+def overdamped(excess: float, size: float) -> Finding:
+    """`excess` is the variance that one step convolves and then takes back, in that of the whole.
+
+    Steps that convolve far too much flatten Y whatever their length, so trials would agree.
+    """
+    cause = "the time step (the volatility is far larger somewhere than it is near x0)"
+    return Finding(cause, size if excess > _MAX_EXCESS else 0.0, SHORTER)
 
 
 def finer_than_the_grid(name: str, error: float) -> Finding:

@@ -15,7 +15,7 @@ from .._problem import BSDE
 from .._profile import Profile
 
 _DEGREE = 5
-_TOUCHING = 1e-11  # of Y
+TOUCHING = 1e-11  # of Y
 _BLUR_CELLS = 3  # nodes this near the boundary carry the noise of its place among them
 _FIT_WIDTH = 6  # times the blur: wider averages more noise, and fits the shape worse
 _FIT_DEGREE = 3
@@ -32,7 +32,7 @@ def one_sided(problem: BSDE, profile: Profile, blur: float, cover: Array) -> Pro
     for sign, obstacle in zip((1, -1), obstacles(problem, t, x.copy()), strict=True):
         if obstacle is None:
             continue
-        touching = sign * (y - obstacle) <= _TOUCHING * np.abs(y)
+        touching = sign * (y - obstacle) <= TOUCHING * np.abs(y)
         changes = np.flatnonzero((touching[1:] != touching[:-1]) & (y[1:] != y[:-1]))
         for i in changes[(x[changes] >= profile.x[0]) & (x[changes] <= profile.x[-1])].tolist():
             if np.abs(pins - i - 1).min(initial=_DEGREE) <= 1:
@@ -48,7 +48,10 @@ def one_sided(problem: BSDE, profile: Profile, blur: float, cover: Array) -> Pro
             found = _fit(x[::step], y[::step], obstacle[::step], stops[::step], first, blur, sign)
             if found is not None:
                 cuts = np.append(cuts, found if step > 0 else len(x) - found)
+    # A piece of a node or two has no slope of its own.
     cuts = np.unique(cuts)
+    lengths = np.diff(cuts, prepend=0, append=len(x))
+    cuts = cuts[(np.minimum(lengths[1:], lengths[:-1]) > 2) | np.isin(cuts, pins)]
     z = z_from_slope(problem, t, x, y, LocalPolynomial(x, y, _DEGREE, cuts)(x, 1))
     z_at = LocalPolynomial(x, z, _DEGREE, cuts)
     return replace(profile, z=z_at(profile.x), z_at=z_at)
@@ -64,7 +67,7 @@ def _fit(x: Array, y: Array, b: Array, stops: Array, i: int, blur: float, sign: 
         i + 1 + int(np.append(stops[i + 1 :], True).argmax()),
     )
     bends = np.abs(np.diff(np.diff(b[i:end]) / np.diff(x[i:end])))
-    kinks = np.flatnonzero(bends > _KINK * np.median(bends) + _TOUCHING) if bends.size else bends
+    kinks = np.flatnonzero(bends > _KINK * np.median(bends) + TOUCHING) if bends.size else bends
     end = i + int(kinks[0]) + 1 if kinks.size else end
     nodes = np.arange(int(distance.searchsorted(min(1.0, distance[end - 1] / 3))), end)
     if len(nodes) < 2 * _FIT_DEGREE:
@@ -86,7 +89,7 @@ def _fit(x: Array, y: Array, b: Array, stops: Array, i: int, blur: float, sign: 
     fitted = b[near] + sign * np.polyval(series, distance[near]) ** 2 * (distance[near] > place)
     share = np.cos(np.interp(distance[near], distance[nodes[[0, -1]]], [0, np.pi / 2])) ** 2
     y[near] += share * (fitted - y[near])
-    gap = _TOUCHING * (x[second] - x[second - 1])
+    gap = TOUCHING * (x[second] - x[second - 1])
     x[second - 1 : second + 1], y[second - 1 : second + 1] = (
         [boundary - gap, boundary + gap],
         height,

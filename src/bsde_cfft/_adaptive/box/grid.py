@@ -11,6 +11,7 @@ from ..._checks import EPS, Array, Function
 from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ..._profile import Profile
 from ..._progress import retain_heap
+from ..audit import overdamped
 from ..findings import Finding, Level, blow_up
 from ..plan.chart import Square
 from ..plan.mesh import Leg
@@ -34,6 +35,8 @@ _CROSS_TERMS = {
 
 
 class Box(Grid):
+    excess = 0.0  # the largest so far: see `overdamped`
+
     def __init__(
         self,
         survey: BoxSurvey,
@@ -64,6 +67,7 @@ class Box(Grid):
             return
         # As in one dimension, the remainder is filtered to keep the mirror's ringing out of it.
         self.waves = [[a.waves(a.points(), k) * low_pass(a.cells) for k in range(3)] for a in axes]
+        self.centre = np.ravel_multi_index([np.abs(a.points()).argmin() for a in axes], self.shape)
         self.weights = lru_cache(maxsize=1)(
             lambda diffusion, dt: etdrk4_weights(self.symbol(diffusion), dt)
         )
@@ -76,6 +80,10 @@ class Box(Grid):
             self.modes = self.modes * np.exp(dt * self.symbol(diffusion))
             return
 
+        a = self.factors.a
+        near_x0 = np.diag(a[..., self.centre if a.shape[-1] > 1 else 0])
+        self.excess = max(self.excess, 2 * dt * float(np.max(diffusion - near_x0)))
+
         def remainder(stage: int, time: float, modes: Array) -> Array:
             self._move_to(time)
             return self.remainder(time, modes, diffusion)
@@ -87,6 +95,8 @@ class Box(Grid):
 
     def read(self, t: float, whole: bool) -> Profile:
         series = self._series(t)
+        if not t:
+            self.miss(overdamped(self.excess, self.survey.size))
         if self.is_exact:  # no trial with more nodes is run, so the last modes stand for the next
             last = sum(float(np.abs(self.modes.take(-1, i)).sum()) for i in range(self.modes.ndim))
             self.miss(Finding(TOO_FEW_MODES, last, Level(space=1)))

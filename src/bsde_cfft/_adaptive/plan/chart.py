@@ -16,6 +16,7 @@ _FLAT_ENOUGH = 1.5  # a ratio of volatilities that is not worth a chart
 _WORTHWHILE = 0.8  # of the plain ratio's log: what a chart must bring it below
 _DISTANCES = 2.0 ** np.arange(-4, 4)  # of the width of the range: where a chart's centre may lie
 _POINTS = 65
+_CLEARANCE = 2.0  # times the range
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,10 @@ def fit_chart(ruler: Ruler, span: tuple[float, float]) -> Chart:
         float(np.round(e.x, 12)) for e in ruler.edges if e.kind not in (Kind.OPEN, Kind.BARRIER)
     ]
     near = min(x[1] - x[0], x[-1] - x[-2]) * _POINTS
-    centres = [*zeros, *(x[0] - near * _DISTANCES), *(x[-1] + near * _DISTANCES)]
+    # The volatility in q has a pole at any other centre, which a wider domain must not near.
+    low, high = ruler.x(ruler.clip(_CLEARANCE * np.array(span)))
+    others = np.append(x[0] - near * _DISTANCES, x[-1] + near * _DISTANCES)
+    centres = [*zeros, *others[(others < low) | (others > high)]]
     charts: list[Chart] = [Logarithm(ruler.x0, float(c)) for c in centres if c != ruler.x0]
     valley = float(x[sigma.argmin()])
     for each in (near * _DISTANCES / 4, width * _DISTANCES / 4):

@@ -16,7 +16,7 @@ from ..plan.mesh import Pattern
 from ..plan.nodes import plan_nodes
 from ..run.implicit import Implicit, fitted_profile
 from ..run.march import Grid
-from ..slopes import one_sided
+from ..slopes import TOUCHING, one_sided
 from ..survey.record import Survey
 from ..window import Interval
 from .regime import Regime
@@ -77,9 +77,12 @@ class Fitted(Regime):
         problem, t = self.survey.problem, fine.t
 
         def y(x: Array) -> Array:
-            values = fine.y_at(x)
-            values = values + (values - coarse.y_at(x)) / 3
-            return between(values, *obstacles(problem, t, x))
+            values, bounds = fine.y_at(x), obstacles(problem, t, x)
+            change = (values - coarse.y_at(x)) / 3
+            for bound in bounds:  # on an obstacle the change is only that of interpolating
+                if bound is not None:
+                    change[np.abs(values - bound) <= TOUCHING * np.abs(values)] = 0.0
+            return between(values + change, *bounds)
 
         if isinstance(fine.y_at, LocalPolynomial):
             return fitted_profile(problem, t, fine.x, y(fine.x), fine.y_at.cuts, fine.closed)

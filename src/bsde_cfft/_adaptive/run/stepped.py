@@ -15,7 +15,8 @@ from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ..._functions import COEFFICIENTS, coefficient, volatility_on
 from ..._interpolation import LocalPolynomial
 from ..._problem import BSDE, FBSDE, has_constant_coefficients
-from ..audit import dropped_detail
+from ..._profile import Profile
+from ..audit import dropped_detail, overdamped
 from ..findings import Level, TrialError, blow_up
 from ..plan.layout import Layout
 from ..plan.mesh import Leg
@@ -132,6 +133,7 @@ def driven(driver: Any, t: float, x: Array, y: Array, z: Array) -> Array:
 
 class Stepped(Line):
     variance = 0.0  # that X gains from x0, in s
+    excess = 0.0  # the largest so far: see `overdamped`
 
     def prepare(self, before: Before, leg: Leg) -> None:
         problem, basis, survey = self.problem, self.basis, self.survey
@@ -144,6 +146,9 @@ class Stepped(Line):
         self.soften = low_pass(basis.n + 1).astype(complex)  # or every product would cast
         self.limit = MAX_GROWTH**2 * max(1.0, float(np.vdot(self.modes, self.modes).real))
         self.diffusion = math.nan
+        self.core = slice(
+            *basis.s.searchsorted(np.array([-1, 1]) * (self.layout.spread + basis.ds))
+        )
         rate = sum(self.layout.weight.rates)
         jumping = survey.jumps.symbol(basis.ds, basis.n, rate) if survey.jumps else 0.0
 
@@ -175,6 +180,9 @@ class Stepped(Line):
             self.diffusion = a if isinstance(a, float) else float(a.max())
         elif not self.diffusion / _HEADROOM**2 <= (largest := float(a.max())) <= self.diffusion:
             self.diffusion = largest * (1.0 if equations[0].is_steady else _HEADROOM)
+        if not isinstance(a, float):
+            excess = 2 * dt * (self.diffusion - float(a[self.core].max())) / self.layout.spread**2
+            self.excess = max(self.excess, excess)
         diffusion, rate = self.diffusion, c if isinstance(c, float) else float(c.mean())
 
         if self.survey.response.is_stiff:
@@ -196,6 +204,11 @@ class Stepped(Line):
             if callable(self.problem.drift):
                 self._watch_for_shock(t, dt, equations[0])
         self.roundings = math.hypot(self.roundings, 2.0)
+
+    def read(self, t: float, whole: bool) -> Profile:
+        if not t:
+            self.miss(overdamped(self.excess, self.survey.reach.size))
+        return super().read(t, whole)
 
     def sample(self, t: float, s: Array) -> tuple[Array, Array]:
         return self.layout.weight.times(s, *self.resampled(t, self.soften * self.modes, s))
