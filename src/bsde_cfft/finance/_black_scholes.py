@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from .._checks import instance
+from .._checks import Array, instance
 from ._market import Market, Quote, amounts, quote
 from ._payoffs import Payoff, chain_shape, pays, slope
 
@@ -24,7 +24,7 @@ def black_scholes(payoff: Payoff, market: Market, maturity: ArrayLike) -> Quote:
         raise ValueError(
             f"cash_dividends={market.cash_dividends} has no closed form; call price()."
         )
-    spot = np.broadcast_to(market.spot, chain_shape(payoff, market, time))
+    spot = np.full(chain_shape(payoff, market, time), market.spot)
 
     spread = market.volatility * time**0.5
     cash, stock = np.exp(-market.rate * time), np.exp(-market.dividend * time)
@@ -36,17 +36,19 @@ def black_scholes(payoff: Payoff, market: Market, maturity: ArrayLike) -> Quote:
                 + spread / 2
             )
             d2 = d1 - spread
-            density = np.nan_to_num(
-                cash * np.exp(-(d2**2) / 2) / (np.sqrt(2 * np.pi) * spread * spot)
-            )
+            density = _or_zero(cash * np.exp(-(d2**2) / 2) / (np.sqrt(2 * np.pi) * spread * spot))
             if digital:
                 bend = -side * density * d1 / (spread * spot)
-                greeks = cash * ndtr(side * d2), side * density, np.nan_to_num(bend)
+                greeks = cash * ndtr(side * d2), side * density, _or_zero(bend)
             else:
                 delta = side * stock * ndtr(side * d1)
                 value = spot * delta - side * strike * cash * ndtr(side * d2)
-                greeks = value, delta, np.nan_to_num(strike * density / spot)
+                greeks = value, delta, _or_zero(strike * density / spot)
         total[:3] += weight * np.array(greeks)
     if not np.all(time):
         total[:3] = np.where(time, total[:3], [pays(payoff, spot), slope(payoff, spot), 0 * spot])
     return quote(total)
+
+
+def _or_zero(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
