@@ -353,7 +353,5 @@ def _() -> BSDE:
         maturity=3,
         x0=np.log([90, 90, 90]),
         discount=0.05,
-        events={
-            t: lambda x, after: np.maximum(after(x), np.exp(x.max(axis=0)) - 100) for t in dates
-        },
+        events={t: lambda x, after: np.maximum(after(x), np.exp(x.max(0)) - 100) for t in dates},
     )
