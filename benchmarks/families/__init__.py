@@ -49,6 +49,7 @@ FAMILIES = {
     systems.three_dimensions: ("the same in three, 1e-6 to 3e-2", 20),
     systems.two_assets: ("calls on two assets, with ρ up to ±0.99, 1e-5 to 1e-3", 30),
     systems.heston: ("Heston calls, 1e-4 to 1e-2", 12),
+    features.early_knock_out: ("knock-outs with early exercise, 1e-5 to 1e-2", 60),
 }
 
 

@@ -259,3 +259,13 @@ def test_dividends_that_may_empty_the_spot_many_times():
     )
     quote = price(Call(100), Market(100, 0.05, 0.25, cash_dividends=paid), 10)
     assert quote.value == pytest.approx(solve(in_the_spot, 1e-5).y0, abs=1e-5)
+
+
+def test_no_rounding_of_a_barrier_loses_it():
+    """This call is never exercised early, so it is worth the European one less its image."""
+    for barrier in np.random.default_rng(0).uniform(85, 99, 40):
+        plain, image = (option(spot, 100, 0.05, 0.2, 1)[0] for spot in (100, barrier**2 / 100))
+        quote = price(
+            Call(100), MARKET, 1, american=True, knock_out=(barrier, None), tolerance=1e-2
+        )
+        assert quote.value == pytest.approx(plain - (barrier / 100) ** 1.5 * image, abs=1e-2)

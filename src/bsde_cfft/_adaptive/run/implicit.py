@@ -54,6 +54,10 @@ class Implicit(Grid):
         ends = zip(survey.ruler.edges, nodes.x[[0, -1]], strict=True)
         low, high = (edge.kind if edge.x == x else Kind.OPEN for edge, x in ends)
         self.kinds = low, high
+        reached = (
+            kind is edge.kind for kind, edge in zip(self.kinds, survey.edges, strict=True) if edge
+        )
+        assert all(reached) or level.domain < 0, "the nodes stop short of an edge or a barrier"
         self.barriers = [end for end, kind in ((0, low), (-1, high)) if kind is Kind.BARRIER]
         self.jumping = JumpIntegral(survey.jumps, nodes.x, nodes.cuts) if survey.jumps else None
         self.decay = self.problem.discount

@@ -90,7 +90,9 @@ def make_ruler(problem: BSDE, times: list[float], is_porous: bool = False) -> Ru
     edges = sides[0][1], sides[1][1]
     if not callable(problem.volatility):
         sigma = unit / problem.maturity**0.5
-        return Ruler(x0, sigma, edges, ((edges[0].x - x0) / sigma, (edges[1].x - x0) / sigma))
+        # Rounded outward, so that the ruler takes each limit to its edge exactly.
+        low, high = ((edge.x - x0) / sigma * (1 + 8 * EPS) for edge in edges)
+        return Ruler(x0, sigma, edges, (low, high))
 
     # An edge at x0 or beside it needs its fine points on the other side of x0 too.
     inward = [e.x - s * _APPROACH for e, s in zip(edges, (-unit, unit), strict=True)]
