@@ -319,3 +319,11 @@ def test_none_is_ever_ignored(name):
     else:
         with pytest.raises(ValueError, match=f"simulate does not follow X through {name}"):
             s.simulate(5, np.random.default_rng(0))
+
+
+def test_a_pin_counts_though_noise_hides_it_from_the_search():
+    def peak(x):
+        return np.maximum(1 - 30 * np.abs(x - 0.5), 0)
+
+    noisy = brownian(lambda x: 0, obstacle=lambda t, x: peak(x) + 1e-5 * np.sin(1e7 * x))
+    check(noisy, closed.first_passage(0.5, 0, 0, 1, 1), 6e-2)

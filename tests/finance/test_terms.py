@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.references.closed import bermudan_put, one_touch, option
+from benchmarks.references.closed import bermudan_put, normal_mean, one_touch, option
 from bsde_cfft import BSDE, solve
 from bsde_cfft.finance import Call, DigitalCall, Market, Put, black_scholes, price
 
@@ -269,3 +269,26 @@ def test_no_rounding_of_a_barrier_loses_it():
             Call(100), MARKET, 1, american=True, knock_out=(barrier, None), tolerance=1e-2
         )
         assert quote.value == pytest.approx(plain - (barrier / 100) ** 1.5 * image, abs=1e-2)
+
+
+def test_a_narrow_peak_beside_a_barrier():
+    """It is exercised at its peak or not at all, but for the chance of expiring on its slope."""
+    butterfly = Call(120.9) - 2 * Call(122.4) + Call(123.9)
+    near, none = (
+        price(butterfly, MARKET, 1, american=True, knock_out=(None, high), tolerance=1e-4).value
+        for high in (134.4, None)
+    )
+    assert near == pytest.approx(none, abs=2e-4)
+    assert near == pytest.approx(1.5 * one_touch(100, 122.4, 0.05, 0.2, 1), abs=2e-3)
+
+
+def test_a_volatile_call_with_a_dividend_over_many_spots():
+    spots = 100 * np.exp(np.linspace(-1.43, 1.43, 9))
+    market = Market(spots, 0.0065, 0.59, cash_dividends={0.98: 2.6})
+    quote = price(Call(116.8), market, 4.07, exercise_dates=[1.22, 2.44])
+
+    def after(w):  # with no dividend left, it is never exercised
+        spot = spots[:, None] * np.exp((0.0065 - 0.59**2 / 2) * 0.98 + 0.59 * 0.98**0.5 * w)
+        return option(np.maximum(spot - 2.6, 1e-300), 116.8, 0.0065, 0.59, 4.07 - 0.98)[0]
+
+    assert quote.value == pytest.approx(np.exp(-0.0065 * 0.98) * normal_mean(after), abs=1e-7)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.fft import next_fast_len
 
-from ..._checks import Array
+from ..._checks import EPS, Array
 from ..findings import WIDENING, Level
 from ..survey.fan import MEDIAN
 from ..survey.record import Survey
@@ -110,12 +110,15 @@ def lay_out(
 
     seen = slice(max(first - 2, 0), last + 3)
     size, at = reach.sizes[1, seen], q[-1, seen]
+    rounding = EPS / 10
+    if reach.reads_elsewhere:  # an event may copy round-off to where the weight is far smaller
+        size, rounding = np.maximum(size, math.log(reach.negligible)), leak
     if weight is None:
         weight = Weight()
         if np.fmax.reduce(size) + math.log(leak / reach.negligible) > 0:
             known = np.isfinite(size)
             weight = fit_weight(
-                size[known], at[known], median[-1], whole, reach.negligible, cumulant
+                size[known], at[known], median[-1], whole, reach.negligible, cumulant, rounding
             )
     if weight.rates and not any(survey.edges):
         # What the mirror returns at an end is as large as the weight makes it there.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import EPS, Array
+from ..._checks import Array
 
 _RATES = np.linspace(-30, 30, 241)  # per standard deviation
 _GENTLEST = 1e-3  # among rates that are all good enough, this prefers the smallest
@@ -57,8 +57,12 @@ def fit_weight(
     spread: float,
     negligible: float,
     cumulant: Callable[[Array], Array],
+    rounding: float,
 ) -> Weight:
-    """For the log sizes at `q`. `cumulant` gives log E exp(rate (q - median) / spread)."""
+    """For the log sizes at `q`. `cumulant` gives log E exp(rate (q - median) / spread).
+
+    It has two terms only if one would leave more than `negligible` at that relative `rounding`.
+    """
     heights = size - _RATES[:, None] * (q - median) / spread
     growth = cumulant(_RATES)[:, None]
 
@@ -71,7 +75,7 @@ def fit_weight(
     left, downs = cheapest(np.maximum.accumulate(heights, axis=1))
     right, ups = cheapest(np.maximum.accumulate(heights[:, ::-1], axis=1)[:, ::-1])
     single, pivot = float(left[-1]), int(np.argmin(np.logaddexp(left, right)))
-    is_too_noisy = single + math.log(EPS / 10) > math.log(negligible)
+    is_too_noisy = single + math.log(rounding) > math.log(negligible)
     if is_too_noisy and max(left[pivot], right[pivot]) < single - _TWO_TERMS:
         rates = np.sort([downs[pivot], ups[pivot]])
         offsets = -cumulant(rates) - rates * median / spread

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._checks import Array
-from ..._functions import between, obstacles
+from ..._functions import OBSTACLES, between, obstacle_at, obstacles
 from ..._interpolation import LocalPolynomial
 from ..._profile import Profile, exact_profile
 from ..._quadrature import Partition
@@ -95,6 +95,9 @@ class Fitted(Regime):
             yield from hidden_features(survey, trial, self.plan.nodes(level).cuts)
             if self.plan.loose:
                 yield self._loose_pins(trial.nodes(0.0))
+            for name in OBSTACLES:
+                if name in survey.breaks and survey.breaks[name].is_rough:
+                    yield self._unfound_pins(name, trial.nodes(0.0))
 
         noise = trial.noise + self.window.jitter(trial.profiles[0]) + 2 * reach.negligible
         rounding = Finding("round-off", reach.gain * noise)
@@ -108,6 +111,18 @@ class Fitted(Regime):
         error = slope * np.interp(x, nodes, np.gradient(nodes)) * reach.chance(ruler.w(x)) / 2
         cause = "a kink or jump of an obstacle that moves too irregularly for nodes to follow"
         return Finding(cause, float(error.max()), FINER)
+
+    def _unfound_pins(self, name: str, x: Array) -> Finding:
+        """Any node at which the obstacle juts toward Y may be beside a pin that has none."""
+        survey, sign = self.survey, 1 if name == "obstacle" else -1
+        chance, share = (
+            survey.reach.chance(survey.ruler.w(x[1:-1])),
+            np.diff(x)[1:] / (x[2:] - x[:-2]),
+        )
+        rows = (obstacle_at(survey.problem, name, t, x) for t in survey.moments)
+        juts = [sign * (b[1:-1] - share * b[:-2] - (1 - share) * b[2:]) for b in rows]
+        error = np.nan_to_num(chance * juts, posinf=0).max(initial=0)
+        return Finding(f"noise or endless detail in {name} (smooth it)", 2 * float(error), FINER)
 
     def finished(self, profile: Profile, trial: Trial) -> Profile:
         return (

@@ -11,7 +11,6 @@ from ..._checks import OVERFLOW, Array, Function
 from ..._quadrature import breaks_of, partition
 
 _MISFITS = (1e-12, 1e-9, 1e-6)  # of a function's size; the later ones serve one that is noisy
-_REACH = 7.0  # standard deviations that the panels span on each side, roughly
 _BESIDE = 1e-4 * np.array([-3, -1, 1, 3])  # of a panel: where a break's kind is read
 _SAME = 1e-5  # of a panel: breaks this close at two times are one that stands still
 _MAX_DEGREE = 8  # of a track in t
@@ -44,17 +43,20 @@ class Breaks:
         return bool(self.standing or self.moving or self.loose or self.is_rough)
 
 
-def find_breaks(function: Function, edges: Array) -> list[Break] | None:
-    """`edges` are those of the panels that are tested. None if it is rough nearly everywhere."""
+def find_breaks(function: Function, edges: Array, chance: Array) -> list[Break] | None:
+    """None if it is rough nearly everywhere.
+
+    `edges` are those of the panels that are tested, and `chance` is that of reaching each.
+    """
 
     def tame(x: Array) -> Array:
         return np.nan_to_num(function(x), posinf=0, neginf=0)
 
-    # The size near the middle. Where legs cancel, most values may be mere round-off.
-    values = np.abs(tame(edges)) * np.exp(-(np.linspace(-_REACH, _REACH, len(edges)) ** 2) / 2)
-    size = values.max(where=values < OVERFLOW, initial=0)
-    for misfit in _MISFITS:
-        pieces = partition(tame, edges, misfit * size)
+    # The size where it is likely comes first. Where legs cancel, that may be mere round-off.
+    values = np.abs(tame(edges))
+    sizes = [each.max(where=each < OVERFLOW, initial=0) for each in (values * chance, values)]
+    for misfit in np.unique(np.outer(sizes, _MISFITS)).tolist():
+        pieces = partition(tame, edges, misfit)
         if not pieces.unresolved.size:
             break
     else:
@@ -77,6 +79,7 @@ def follow(
     at: Callable[[float], Function],
     times: list[float],
     edges: Array,
+    chance: Array,
     counts: Callable[[Break], bool],
     is_lasting: bool,
 ) -> Breaks:
@@ -86,7 +89,7 @@ def follow(
     """
     seen = []
     for t in times:
-        if (found := find_breaks(at(t), edges)) is None:
+        if (found := find_breaks(at(t), edges, chance)) is None:
             return Breaks(is_rough=True)
         seen.append(list(filter(counts, found)))
     everything = sorted(each for found in seen for each in found)

@@ -73,12 +73,13 @@ def survey(request: Request) -> Survey:
     names = [name for name in names if may_have_features(getattr(problem, name))]
     if not is_convolution or names:
         edges = np.unique(ruler.x(uneven_edges(*reach.span, _PANELS)))
+        panels = edges, reach.chance(ruler.w(edges))
         _check_start(problem, edges, moments)
         if not is_convolution:
-            terminal, detail = _terminal_breaks(problem, edges), _detail(problem, ruler, reach)
+            terminal, detail = _terminal_breaks(problem, *panels), _detail(problem, ruler, reach)
         for name in set(names) - {"rebate"} - set(COEFFICIENTS if is_flat else ()):
             times = moments if name in timed else moments[:1]
-            breaks[name] = _breaks(problem, name, edges, times, not timeline.breaks.size)
+            breaks[name] = _breaks(problem, name, *panels, times, not timeline.breaks.size)
     return Survey(
         request=request,
         timed=timed,
@@ -221,9 +222,9 @@ def _check_start(problem: BSDE, x: Array, moments: list[float]) -> None:
         )
 
 
-def _terminal_breaks(problem: BSDE, edges: Array) -> list[Break]:
+def _terminal_breaks(problem: BSDE, edges: Array, chance: Array) -> list[Break]:
     # A function that is rough everywhere is reported when it is integrated.
-    found = find_breaks(partial(terminal_at, problem), edges) or []
+    found = find_breaks(partial(terminal_at, problem), edges, chance) or []
     return found + [Break(x, 0.0, 0.0) for x in np.ravel(problem.kinks) if edges[0] < x < edges[-1]]
 
 
@@ -239,7 +240,9 @@ def _detail(problem: BSDE, ruler: Ruler, reach: Reach) -> float:
     )
 
 
-def _breaks(problem: BSDE, name: str, edges: Array, times: list[float], is_lasting: bool) -> Breaks:
+def _breaks(
+    problem: BSDE, name: str, edges: Array, chance: Array, times: list[float], is_lasting: bool
+) -> Breaks:
     y, z = (each[len(each) // 2 | 1] for each in _stand_in(problem, edges))
 
     def at(t: float) -> Function:
@@ -252,4 +255,4 @@ def _breaks(problem: BSDE, name: str, edges: Array, times: list[float], is_lasti
         juts = {"obstacle": found.turn < 0, "upper_obstacle": found.turn > 0}.get(name, True)
         return edges[1] < found.x < edges[-2] and bool(found.jump or juts)
 
-    return follow(at, times, edges, counts, is_lasting)
+    return follow(at, times, edges, chance, counts, is_lasting)
