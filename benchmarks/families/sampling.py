@@ -101,7 +101,10 @@ def boundary_gamma(rng):
         def put(spot):
             return peers.fixed_point(False, 100, Market(spot, rate, sigma), maturity)
 
-        boundary = brentq(lambda spot: put(spot) - 100 + spot - 1e-6, 1, 100)
+        # QuantLib errs by about 1e-6 where the put is exercised, so find a time value well above
+        # that, and go back along the parabola that the equation gives at the boundary.
+        near = brentq(lambda spot: put(spot) - 100 + spot - 1e-4, 1, 100)
+        boundary = near * (1 - sigma * math.sqrt(1e-4 / (100 * rate)))
         payoff, h, unit = Put(100), 0.05, 0.0
         spot = boundary + h + log_uniform(rng, 0.01, 2)
         values = [put(spot + k * h) for k in (-1, 0, 1)]

@@ -22,6 +22,7 @@ from ._terms import Terms, checked_terms
 _NEARBY = np.linspace(-3, 3, 25)  # standard deviations, where a user's payoff shows its size
 _CHECKED = np.linspace(-6, 6, 97)  # and whether it is pointwise
 _EXERCISED = 1e-6  # a delta this near the payoff's slope, at no time value, is that slope
+_CURVED = 1e-2  # the same for gamma times the spot, which is noisier
 _FINEST = 1 / 16  # standard deviations: the length on which an error can show in gamma
 _BUMP = 1e-4  # of the spot, for the second derivative of a user's payoff
 
@@ -168,11 +169,15 @@ def _settle_exercised(quotes: Array, payoff: Payoff, spot: Array) -> None:
         bend = (above - below) / (2 * _BUMP * spot)
     waiting, error = quotes[0] - intrinsic, quotes[3]
     is_rounding = waiting <= _EXERCISED * error
-    is_flush = np.abs(quotes[1] - rise) <= _EXERCISED * (np.abs(rise) + np.abs(intrinsic) / spot)
+    size = np.abs(rise) + np.abs(intrinsic) / spot
+    is_flush = np.abs(quotes[1] - rise) <= _EXERCISED * size
+    is_curved = np.abs(quotes[2] - bend) * spot > _CURVED * size  # so the slopes merely cross
     is_flush |= np.isin(spot, kinks(payoff)) & is_rounding & (intrinsic > 0)
     stops = is_flush & (waiting <= error)
     quotes[1:3, stops] = rise[stops], bend[stops]
-    quotes[0] = np.where(is_rounding | (stops & (waiting <= error / 2)), intrinsic, quotes[0])
+    quotes[0] = np.where(
+        is_rounding | (stops & ~is_curved & (waiting <= error / 2)), intrinsic, quotes[0]
+    )
 
 
 def _explain(error: ConvergenceError, tolerance: float | None, best: Quote | None) -> str:
