@@ -1,7 +1,7 @@
 """Integrals of piecewise smooth functions: finding the pieces, and their Fourier coefficients."""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -41,8 +41,10 @@ _MAX_DEPTH = 16  # by which a panel has shrunk to round-off
 _BREAK_DEPTH = 3  # a smooth function rarely needs this many splits
 _MAX_PANELS = 2**17
 _NOISE = 1e-13  # a misfit below this part of the value is rounding
-_LONGEST_KEPT = 2**14  # period whose phases stay in memory, which is 1 MB
+GOLDEN = (5**0.5 - 1) / 2  # its multiples stay furthest from whole numbers
 _GOLDEN_SECTION = 0.381966
+
+Phases = Callable[[int], tuple[Array, Array]]  # gauss_phases, or a cache of it
 
 
 class Partition(NamedTuple):
@@ -99,7 +101,15 @@ def breaks_of(pieces: Partition) -> Array:
     return centre[order][np.append(True, apart)]
 
 
-def fourier_integrals(function: Function, cells: int, breaks: Array, period: int) -> Array:
+def gauss_phases(period: int) -> tuple[Array, Array]:
+    """Of half of the Gauss points about the cell's centre, which give the rest, and of that."""
+    angles = np.arange(period // 2 + 1) * (-2j * np.pi / period)
+    return np.exp((POINTS[:6, None] - 0.5) * angles), np.exp(angles / 2)
+
+
+def fourier_integrals(
+    function: Function, cells: int, breaks: Array, period: int, phases_of: Phases = gauss_phases
+) -> Array:
     """Integrals of function(s) exp(-2 pi i k s / period) over [0, cells], k = 0 .. period / 2.
 
     Each Gauss point, taken across all cells, forms a uniform grid, so twelve FFTs do the sum.
@@ -125,15 +135,6 @@ def fourier_integrals(function: Function, cells: int, breaks: Array, period: int
         moments = np.add.reduceat(moments, np.searchsorted(cell, broken))
         samples[:, broken.astype(int)] = np.einsum("ik,ck->ic", _FROM_MOMENTS, moments)
 
-    phases, centring = (_kept_phases if period < _LONGEST_KEPT else _phases)(period)
+    phases, centring = phases_of(period)
     spectra = fft.rfft(samples * WEIGHTS[:, None], period)
     return (spectra[:6] * phases + spectra[:5:-1] * phases.conj()).sum(axis=0) * centring
-
-
-def _phases(period: int) -> tuple[Array, Array]:
-    """Of half of the Gauss points about the cell's centre, which give the rest, and of that."""
-    angles = np.arange(period // 2 + 1) * (-2j * np.pi / period)
-    return np.exp((POINTS[:6, None] - 0.5) * angles), np.exp(angles / 2)
-
-
-_kept_phases = lru_cache(maxsize=1)(_phases)  # evenly spaced dates all have one period

@@ -14,13 +14,13 @@ from .._checks import Array, Function, probe
 from .._functions import COEFFICIENTS, OBSTACLES
 from .._interpolation import NO_CUTS, LocalPolynomial
 from .._problem import BSDE, FBSDE
+from .._quadrature import GOLDEN
 from .findings import FINER, SHORTER, Finding, Trial
 from .plan.mesh import Leg
 from .survey.functions import may_have_features
 from .survey.record import Survey
 
 _PROBES = 8192  # across the grid: some 500 to a standard deviation
-_GOLDEN = (5**0.5 - 1) / 2
 _SLOPE_STEP = 1e-4  # of a cell
 _LIFETIME = 2.0  # of detail finer than the grid, in squared cells over the variance rate, at most
 _NEIGHBOURS = 9  # probes over which the scale of that detail is averaged
@@ -31,7 +31,7 @@ ROUNDING = 1e-12
 
 def off_grid(count: int, cells: int) -> Array:
     """Positions between 0 and `cells` - 1, in cells, that keep no fixed distance from the nodes."""
-    return (np.arange(count) + np.arange(count) * _GOLDEN % 1) * ((cells - 1) / count)
+    return (np.arange(count) + np.arange(count) * GOLDEN % 1) * ((cells - 1) / count)
 
 
 def unseen(nodes: Array, cuts: Array, at_nodes: Array, x: Array, values: Array) -> Array:

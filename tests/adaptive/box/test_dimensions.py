@@ -10,6 +10,8 @@ from problems import brownian, check, gallery
 from scipy.special import i0
 from scipy.stats import norm
 
+from benchmarks import families
+from benchmarks.families import systems
 from benchmarks.references import closed
 from bsde_cfft import FBSDE, ConvergenceError, Grid, solve, solve_on_grid
 
@@ -183,6 +185,12 @@ def test_a_payoff_that_is_huge_in_the_corners(sigma):
         x0=np.log([100, 100]),
     )
     check(problem, closed.two_asset_call(None, 100, 0, [sigma, sigma], 0, 1), 1e-4)
+
+
+def test_two_samplings_do_not_round_a_jump_alike():
+    case = families.draw(systems.two_dimensions, 30032)  # its jump runs along the turned grid
+    value, error = case.run()
+    assert abs(value[0] - case.answer[0]) <= error
 
 
 def test_heston_without_fellers_condition():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._profile import Profile
+from ..._quadrature import GOLDEN
 from ..._solution import check_history_size
 from ..findings import SHORTER, WIDENING, Finding, Level, Refinement, Trial
 from ..plan.chart import Square
@@ -126,6 +127,8 @@ class BoxRegime(Regime):
             samples *= 2 ** max(math.ceil(math.log2(_OVERSAMPLING * nodes / samples)), 0)
             # No two levels may sample alike, or they would agree for no good reason.
             samples = math.ceil(samples * 2 ** (share * level.samples / 2)) + level.samples
+            if least + pair < left:  # nor share a point, to which both would round a jump
+                left -= pair / samples * (GOLDEN * level.samples % 1)
             axes.append(Axis(left, width / nodes, pairs * nodes, pairs * samples))
         return axes
 

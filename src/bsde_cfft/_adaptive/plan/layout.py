@@ -9,6 +9,7 @@ from numpy.polynomial import Chebyshev
 from scipy.fft import next_fast_len
 
 from ..._checks import EPS, Array
+from ..._quadrature import GOLDEN
 from ..findings import WIDENING, Level
 from ..survey.fan import MEDIAN
 from ..survey.record import Survey
@@ -16,7 +17,6 @@ from ..survey.sizes import significant
 from .chart import Chart, fit_chart
 from .weight import Weight, fit_weight
 
-_GOLDEN = (5**0.5 - 1) / 2
 _MAX_WIDENING = 40  # standard deviations: a long grid need not grow in proportion
 _MOTION_DEGREE = 12  # higher follows a turning path better, and asks for more steps
 _CORE = np.linspace(-3, 3, 13)  # standard deviations, where the spacing must suit the volatility
@@ -79,7 +79,7 @@ class Layout:
         """The left end, width and number of the cells, from their width at level 0."""
         (low, high), ds = self.bounds(level.domain), spacing / 2 ** (level.space / 2)
         # Grids that nest would place a jump alike, and agree on the wrong answer.
-        anchor = ds * _GOLDEN * (1 + level.space)
+        anchor = ds * GOLDEN * (1 + level.space)
         left = anchor + ds * math.floor((low - anchor) / ds)
         needed = math.ceil((high - left) / ds)
         cells = next_fast_len(needed, real=True) if needed < 2**31 else needed

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..._functions import z_from_slope
 from ..._interpolation import LocalPolynomial
 from ..._profile import Profile, exact_profile
 from ..._progress import retain_heap
-from ..._quadrature import Partition
+from ..._quadrature import Partition, gauss_phases
 from ..findings import Level
 from ..plan.layout import Layout
 from ..plan.mesh import Leg
@@ -42,6 +43,7 @@ class Line(Grid):
         super().__init__()
         self.survey, self.problem, self.layout = survey, survey.problem, layout
         self.level, self.spacing, self.cuts = level, spacing, cuts
+        self.phases = lru_cache(maxsize=1)(gauss_phases)  # evenly spaced dates share them
         self.largest, self.roundings = 0.0, 8.0
         self.density = DENSITY * (2 if self.problem.events else 1)
 
@@ -65,7 +67,7 @@ class Line(Grid):
             x = layout.x(t, s)
             masses = masses * layout.weight.on(s)[0] * layout.chart.stretch(layout.chart.q(x))[0]
             self.miss(pieces.unresolved(self.survey, x, masses, is_terminal))
-        self.modes = basis.project(weighted, found.edges, self.is_odd)
+        self.modes = basis.project(weighted, found.edges, self.is_odd, self.phases)
         self.largest *= reach.gains.get(t, 1.0)
         self._round(t, float(np.abs(self.modes).sum()) / basis.n)
         self.prepare(before, leg)

@@ -10,7 +10,7 @@ from scipy import fft
 
 from ..._checks import Array, Function
 from ..._core.basis import derivatives
-from ..._quadrature import fourier_integrals
+from ..._quadrature import Phases, fourier_integrals
 
 
 class Mirror:
@@ -30,13 +30,15 @@ class Mirror:
             modes *= self._unphase
         return modes
 
-    def project(self, function: Function, breaks: Array, odd: bool = False) -> Array:
+    def project(self, function: Function, breaks: Array, odd: bool, phases: Phases) -> Array:
         """The modes of `function`, integrated piecewise between `breaks`."""
 
         def on_cells(cell: Array) -> Array:
             return function(self.left + cell * self.ds)
 
-        integrals = fourier_integrals(on_cells, self.n, (breaks - self.left) / self.ds, 2 * self.n)
+        integrals = fourier_integrals(
+            on_cells, self.n, (breaks - self.left) / self.ds, 2 * self.n, phases
+        )
         return (
             2 * (1j * integrals.imag if odd else integrals.real) * np.exp(self.iv * (self.ds / 2))
         )
