@@ -1,4 +1,4 @@
-"""Reference values for the kinds of problem that once came back wrong or were refused.
+"""Reference values for the kinds of problem that are hardest to sample or to step.
 
 Those that are in the gallery are tested from there, in tests/paper/test_gallery.py.
 """
