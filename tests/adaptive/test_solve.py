@@ -14,6 +14,7 @@ from benchmarks import families
 from benchmarks.families import markets
 from benchmarks.references.closed import cev_call, cir_bond, option
 from bsde_cfft import FBSDE, ConvergenceError, solve
+from bsde_cfft._adaptive.plan import chart
 
 MEAN_REVERTED = np.exp(0.5 * (1 - np.exp(-2)) + 0.02 * (1 - np.exp(-4)))
 
@@ -318,3 +319,56 @@ def test_a_huge_volatility_far_off_does_not_flatten_y():
     except ConvergenceError:
         y0 = None
     assert y0 is None or abs(y0 - np.exp(-0.5)) <= 1e-4
+
+
+def test_z_on_a_smooth_obstacle_of_the_spot():
+    """Interpolation lifts Y off this obstacle at every other node, by a little round-off."""
+
+    def bump(x):
+        return 10 * np.exp(-((np.log(x / 99.504) / 0.0953) ** 2))
+
+    problem = brownian(
+        bump,
+        drift=lambda t, x: 0.0511 * x,
+        volatility=lambda t, x: 0.1924 * x,
+        maturity=0.2454,
+        x0=100,
+        discount=0.0511,
+        obstacle=lambda t, x: bump(x),
+        barriers=(91.68, 102.48),
+        rebate=2,
+    )
+    z0 = -2 * 0.1924 * np.log(100 / 99.504) / 0.0953**2 * bump(100)
+    check(problem, bump(100), 6e-5, z0)
+
+
+@pytest.mark.parametrize("clearance", [chart._CLEARANCE, 1.0])
+def test_a_pole_of_the_chart_does_not_flatten_y(clearance, monkeypatch):
+    """With no clearance the pole is just past the domain, and only the audit sees the flat Y."""
+    monkeypatch.setattr(chart, "_CLEARANCE", clearance)
+
+    def sigma(spot):
+        return 0.7579 * (1 + 0.3 * np.tanh(np.log(np.maximum(spot, 1e-300) / 100) / 0.7732))
+
+    terms = {
+        "driver": lambda t, x, y, z: -0.1 * np.maximum(y, 0) + np.cos(t),
+        "maturity": 1.0408,
+        "discount": 0.0759,
+        "events": {0.3807: lambda x, after: np.maximum(after(x) - 2.8, 0)},
+    }
+    in_the_log = brownian(
+        lambda x: np.maximum(103.48 - np.exp(x), 0),
+        drift=lambda t, x: 0.0759 - sigma(np.exp(x)) ** 2 / 2,
+        volatility=lambda t, x: sigma(np.exp(x)),
+        x0=np.log(100),
+        **terms,
+    )
+    in_the_spot = brownian(
+        lambda x: np.maximum(103.48 - x, 0),
+        drift=lambda t, x: 0.0759 * x,
+        volatility=lambda t, x: sigma(x) * x,
+        x0=100,
+        **terms,
+    )
+    y0 = solve(in_the_spot, 1e-5, keep_times=np.linspace(0, 1.0408, 4)).y0
+    assert y0 == pytest.approx(solve(in_the_log, 1e-6).y0, abs=1.1e-5)
