@@ -107,10 +107,7 @@ def early_knock_out(rng):
     """With no dividend and the barrier below the strike, a call is never exercised early."""
     rate, sigma, maturity, strike = ordinary(rng)
     barrier = min(strike, 100) * math.exp(-sigma * maturity**0.5 * rng.uniform(0.02, 1.5))
-    plain, image = (
-        closed.option(spot, strike, rate, sigma, maturity)[0] for spot in (100, barrier**2 / 100)
-    )
-    answer = plain - (barrier / 100) ** (2 * rate / sigma**2 - 1) * image
+    answer = closed.down_and_out_call(100, strike, barrier, rate, sigma, maturity)
     dates = maturity * rng.uniform(0.1, 1, 3)
     terms = {"american": True} if rng.integers(2) else {"exercise_dates": dates}
     market, tolerance = Market(100, rate, sigma), 10 ** rng.uniform(-5, -2)

@@ -32,6 +32,12 @@ def option(spot, strike, rate, sigma, maturity, side=1, dividend=0.0):
     return value, delta, carry * norm.pdf(d1) / (spot * spread)
 
 
+def down_and_out_call(spot, strike, barrier, rate, sigma, maturity):
+    """The call less its image in a barrier that lies below the strike."""
+    plain, image = (option(s, strike, rate, sigma, maturity)[0] for s in (spot, barrier**2 / spot))
+    return plain - (barrier / spot) ** (2 * rate / sigma**2 - 1) * image
+
+
 def first_passage(distance, drift, discount, sigma, maturity):
     """The value of 1, paid when a Brownian motion with drift first rises by `distance`."""
     root, spread = np.sqrt(drift**2 + 2 * discount * sigma**2), sigma * np.sqrt(maturity)

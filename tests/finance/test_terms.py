@@ -5,7 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.references.closed import bermudan_put, normal_mean, one_touch, option
+from benchmarks.references.closed import (
+    bermudan_put,
+    down_and_out_call,
+    normal_mean,
+    one_touch,
+    option,
+)
 from bsde_cfft import BSDE, solve
 from bsde_cfft.finance import Call, DigitalCall, Market, Put, black_scholes, price
 
@@ -264,11 +270,11 @@ def test_dividends_that_may_empty_the_spot_many_times():
 def test_no_rounding_of_a_barrier_loses_it():
     """This call is never exercised early, so it is worth the European one less its image."""
     for barrier in np.random.default_rng(0).uniform(85, 99, 40):
-        plain, image = (option(spot, 100, 0.05, 0.2, 1)[0] for spot in (100, barrier**2 / 100))
+        european = down_and_out_call(100, 100, barrier, 0.05, 0.2, 1)
         quote = price(
             Call(100), MARKET, 1, american=True, knock_out=(barrier, None), tolerance=1e-2
         )
-        assert quote.value == pytest.approx(plain - (barrier / 100) ** 1.5 * image, abs=1e-2)
+        assert quote.value == pytest.approx(european, abs=1e-2)
 
 
 def test_a_narrow_peak_beside_a_barrier():

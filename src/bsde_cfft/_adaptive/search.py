@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -50,12 +51,16 @@ class Search:
         self.worst, self.level, self.work = regime.window.worst, regime.first, 0
         self.trends = [Trend(refinement, self.worst) for refinement in regime.refinements]
         self.best: Best | None = None
-        self.cause = regime.why_large()
         self.truncation: Array | float = math.inf if regime.checks_domain else 0.0
         self.truncation_at: Level | None = None
         self.outlook = 0.0  # the work still needed, at the least
         self.failures: list[TrialError] = []
         self.trials: dict[Level, Trial | TrialError] = {}
+
+    @cached_property
+    def cause(self) -> str:
+        """What limits the accuracy. Each refinement sets it; before any, it is the size."""
+        return self.regime.why_large()
 
     def advance(self) -> bool:
         """Take the most useful next measurement. True once the tolerance is met."""

@@ -14,7 +14,7 @@ from .._functions import NoZError
 from .._problem import BSDE, SAME_TIME, dimension
 from .._profile import Profile
 from .._solution import Snapshot, Solution, check_history_size, kept_times
-from .box.regime import BoxRegime
+from .box.regime import BoxRegime, ExponentialRegime
 from .box.survey import survey_box
 from .findings import no_z
 from .plan.mesh import dated_events
@@ -124,7 +124,8 @@ def _survey(request: Request) -> tuple[Any, list[Any]]:
     """What was found, and the regimes that suit it."""
     problem = request.problem
     if dimension(problem) > 1:
-        return survey_box(request), [BoxRegime]
+        box = survey_box(request)
+        return box, [ExponentialRegime if ExponentialRegime.suits(box) else BoxRegime]
     if problem.barriers:
         room = between_barriers(problem)
         inside = replace(problem, x0=float(np.clip(problem.x0, *room)))

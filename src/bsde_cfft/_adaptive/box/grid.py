@@ -16,7 +16,7 @@ from ..findings import Finding, Level, blow_up
 from ..plan.chart import Square
 from ..plan.mesh import Leg
 from ..run.convolution import TOO_FEW_MODES
-from ..run.march import Before, Grid
+from ..run.march import ROUNDINGS, Before, Grid
 from ..run.stepped import MAX_GROWTH, driven
 from .audit import dropped_detail
 from .frame import Factors
@@ -25,7 +25,6 @@ from .surface import Shells
 from .survey import BoxSurvey
 
 _SLAB = 2**16  # samples at a time: larger leaves the cache, smaller is mostly overhead
-_ROUNDINGS = 8  # that a value has been through
 _NO_TERM = 1e-11  # of the largest factor: a smaller term is left out
 _MAX_SPLINE = 2**24  # points from which an event's reads are interpolated
 _CROSS_TERMS = {
@@ -60,7 +59,7 @@ class Box(Grid):
         self.cells, self.time = max(self.cells, math.prod(self.shape)), None
         retain_heap(8 * len(axes) * max(self.cells, _SLAB))
         self.modes = self._project(before, leg.end)
-        self.noise = max(self.noise, _ROUNDINGS * EPS * float(np.abs(self.modes).sum()))
+        self.noise = max(self.noise, ROUNDINGS * EPS * float(np.abs(self.modes).sum()))
         self.limit = MAX_GROWTH * max(1.0, float(np.abs(self.modes).max()))
         self._move_to(leg.end - INSET * self.problem.maturity)
         if self.is_exact:
@@ -141,7 +140,7 @@ class Box(Grid):
     def _without_corners(self, values: Array, s: list[Array]) -> Array:
         """Y draws on a ball, and the far larger values in the box's corners only add round-off."""
         core, domain = self.survey.core, self.survey.domain
-        if _ROUNDINGS * EPS * max(values.max(), -values.min()) < self.survey.negligible:
+        if ROUNDINGS * EPS * max(values.max(), -values.min()) < self.survey.negligible:
             return values
         beyond = [
             np.maximum(np.maximum(low - each, each - high), 0) ** 2

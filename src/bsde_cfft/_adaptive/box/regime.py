@@ -1,4 +1,4 @@
-"""The regime of two and three dimensions."""
+"""The regimes of two and three dimensions."""
 
 import math
 from functools import cached_property, partial
@@ -16,12 +16,10 @@ from ..regimes.regime import CALL_OVERHEAD, TIME_STEP, Regime
 from ..run.march import Grid
 from . import exponential
 from .audit import hidden_features
-from .frame import Factors
 from .grid import Box
-from .placement import INSIDE
 from .series import Axis
 from .surface import Shells
-from .survey import BoxSurvey
+from .survey import COARSE, BoxSurvey
 
 MAX_NODES = 2**21  # with some 60 arrays of that length, about 1 GB
 MAX_AXIS = 2**11  # nodes; its matrices are square
@@ -31,7 +29,6 @@ _SAMPLES = {
     2: 16.0,
     3: 4.0,
 }  # to a standard deviation at level 0; twice that if anything is stepped
-_COARSE = 9  # points to an axis, for the extremes of the coefficients
 _UNEVEN = 2.0  # a ratio of diffusions past which steps cost more than the exponential
 _FEWEST_PAIRS = 4
 _LEAST_RANGE = 1e3  # between the size of Y and an error that is left out
@@ -60,6 +57,7 @@ _SAMPLING = Refinement(
 class BoxRegime(Regime):
     """Kinks lie along curves, so sampling them is one more thing to refine."""
 
+    kind = Box
     minor = 1 / 3  # a trial at the last level costs as much as all before it
 
     def __init__(self, survey: BoxSurvey) -> None:
@@ -72,31 +70,15 @@ class BoxRegime(Regime):
         self.edges = survey.timeline.edges
         self.pattern, self.stages = Pattern(1, 1.0), 0.1
         self.refinements = (_SAMPLING,)
-        self.is_exponential = problem.driver is None and survey.is_steady and self._is_uneven()
-        if self.is_exponential:
-            self.refinements = (_IN_SPACE, _SAMPLING)
-        elif not self.is_exact:
+        if not self.is_exact:
             self.pattern, self.stages = Pattern(4, 1.8), self.d * (1 if is_constant else 2)
             self.refinements = (_IN_TIME, _IN_SPACE, _SAMPLING)
 
     @cached_property
-    def _coarse(self) -> Factors:
-        """The factors at a few points across the box, for their extremes."""
-        survey, t = self.survey, self.maturity / 2
-        points = [np.linspace(low, high, _COARSE) for low, high in INSIDE * survey.domain]
-        return survey.frame.factors(survey.problem, t, survey.frame.lattice(t, points))
-
-    def _is_uneven(self) -> bool:
-        if self.is_exact:
-            return False
-        diffusion = np.einsum("iip->ip", self._coarse.a)
-        return bool((diffusion.max(axis=1) > _UNEVEN * diffusion.min(axis=1)).any())
-
-    @cached_property
     def first(self) -> Level:  # type: ignore[override]
-        if _IN_TIME not in self.refinements:
+        if self.is_exact:
             return Level()
-        survey, frame, (_, a, b) = self.survey, self.survey.frame, self._coarse
+        survey, frame, (_, a, b) = self.survey, self.survey.frame, self.survey.coarse
         levels = [
             self.stable_level(
                 float(np.abs(b[i]).max()) + survey.push, float(a[i, i].max()), 2 * np.pi * _CELLS
@@ -137,15 +119,10 @@ class BoxRegime(Regime):
 
     def cost(self, level: Level) -> float:
         samples = sum(math.prod(a.samples for a in self.axes(level, leg)) for leg in self.legs)
-        passes = self.steps(level) * self.stages
-        if self.is_exponential:
-            largest = np.einsum("iip->ip", self._coarse.a).max(axis=1) * WIDENING**level.domain
-            passes = self.d * sum(
-                exponential.passes(largest, self.axes(level, leg), block.end - block.start)
-                for leg in self.legs
-                for block in leg.blocks
-            )
-        return passes * (self.cells(level) + CALL_OVERHEAD) + _SAMPLE_WORK * samples
+        return self.passes(level) * (self.cells(level) + CALL_OVERHEAD) + _SAMPLE_WORK * samples
+
+    def passes(self, level: Level) -> float:
+        return self.steps(level) * self.stages
 
     def too_large(self, level: Level) -> str:
         for leg in self.legs:
@@ -164,9 +141,8 @@ class BoxRegime(Regime):
     def grid(self, level: Level) -> Grid:
         # A box and the wider one that checks it convolve alike, or their time errors would differ.
         wider = self.axes(Level(domain=level.domain | 1), self.legs[0])
-        outer = [np.linspace(a.left + a.ds / 8, a.left + a.cells * a.ds, _COARSE) for a in wider]
-        kind = exponential.Exponential if self.is_exponential else Box
-        return kind(self.survey, self.window, partial(self.axes, level), outer, self.is_exact)
+        outer = [np.linspace(a.left + a.ds / 8, a.left + a.cells * a.ds, COARSE) for a in wider]
+        return self.kind(self.survey, self.window, partial(self.axes, level), outer, self.is_exact)
 
     def audit(self, level: Level, trial: Trial) -> list[Finding]:
         survey, y = self.survey, float(np.median(trial.profiles[0].y))
@@ -176,3 +152,29 @@ class BoxRegime(Regime):
 
     def finished(self, profile: Any, trial: Trial) -> Profile:
         return self.window.with_z(profile)
+
+
+class ExponentialRegime(BoxRegime):
+    """Linear and steady, with a diffusion that varies widely: there is no time step to refine."""
+
+    kind, first = exponential.Exponential, Level()
+
+    @staticmethod
+    def suits(survey: BoxSurvey) -> bool:
+        is_linear = survey.problem.driver is None
+        if survey.placement.is_constant or not (is_linear and survey.is_steady):
+            return False
+        diffusion = np.einsum("iip->ip", survey.coarse.a)
+        return bool((diffusion.max(axis=1) > _UNEVEN * diffusion.min(axis=1)).any())
+
+    def __init__(self, survey: BoxSurvey) -> None:
+        super().__init__(survey)
+        self.pattern, self.refinements = Pattern(1, 1.0), (_IN_SPACE, _SAMPLING)
+
+    def passes(self, level: Level) -> float:
+        largest = np.einsum("iip->ip", self.survey.coarse.a).max(axis=1) * WIDENING**level.domain
+        return self.d * sum(
+            exponential.passes(largest, self.axes(level, leg), block.end - block.start)
+            for leg in self.legs
+            for block in leg.blocks
+        )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from ..survey.record import Request
 from ..survey.sizes import TINY, log_sizes, significant
 from ..survey.time_dependence import timelines
 from ..survey.timeline import Timeline
-from .frame import Frame, corners, extremes, raw_coefficient
+from .frame import Factors, Frame, corners, extremes, raw_coefficient
 from .placement import INSIDE, Placement, place
 
 SHOWN = {2: 1.5, 3: 1.0}  # standard deviations beyond the cover on which Y may be reported
 _SIDES = np.array([-1, 1])
 _NEAR = 0.01  # of x0: where the functions are first called, before any length is known
 _EXAMINED = 1.5  # times the spread of the process: where they are called after that
+COARSE = 9  # points to an axis, for the extremes of the coefficients
 _MAX_COVER = 2**17
 _POINTS = 48  # at which the functions are examined, and rays along which sizes are
 _DIFFERENCE = 1e-6
@@ -54,11 +55,18 @@ class BoxSurvey:
     def frame(self) -> Frame:
         return self.placement.frame
 
-    @property
+    @cached_property
     def is_steady(self) -> bool:
         """Whether the coefficients, in the frame, are the same at every time."""
         is_timed = self.frame.motions or not self.timed.isdisjoint(COEFFICIENTS)
         return self.placement.is_constant or not is_timed
+
+    @cached_property
+    def coarse(self) -> Factors:
+        """The factors at a few points across the box, for their extremes."""
+        t = self.problem.maturity / 2
+        points = [np.linspace(low, high, COARSE) for low, high in INSIDE * self.domain]
+        return self.frame.factors(self.problem, t, self.frame.lattice(t, points))
 
     def typical(self, t: float, count: int) -> Array:
         """Points s that are spread about as the process is at maturity, around its mean at t."""

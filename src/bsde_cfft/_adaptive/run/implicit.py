@@ -153,7 +153,7 @@ class Implicit(Grid):
         if is_first or self.fitted.tracks:
             x, self.velocity = self.fitted.at(t)
             self.stencil = Stencil(x)
-            if jumps := self.survey.jumps:
+            if (jumps := self.survey.jumps) and self.survey.has_diffusive_jumps:
                 moves = jumps.moment(1), jumps.moment(2) ** 0.5
                 self.like_jumps = self.stencil.rates(*moves, 0.0, self.kinds)
         x, self.time = self.stencil.x, t

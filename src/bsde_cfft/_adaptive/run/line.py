@@ -19,7 +19,7 @@ from ..plan.mesh import Leg
 from ..survey.functions import may_have_features
 from ..survey.record import MARGIN, Survey
 from . import pieces
-from .march import Before, Grid
+from .march import ROUNDINGS, Before, Grid
 from .mirror import Mirror
 
 DENSITY = 4  # reported points to a cell, so that interpolating between them loses nothing
@@ -44,7 +44,7 @@ class Line(Grid):
         self.survey, self.problem, self.layout = survey, survey.problem, layout
         self.level, self.spacing, self.cuts = level, spacing, cuts
         self.phases = lru_cache(maxsize=1)(gauss_phases)  # evenly spaced dates share them
-        self.largest, self.roundings = 0.0, 8.0
+        self.largest, self.roundings = 0.0, ROUNDINGS
         self.density = DENSITY * (2 if self.problem.events else 1)
 
     def start(self, before: Before, leg: Leg) -> None:

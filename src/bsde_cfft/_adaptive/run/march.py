@@ -14,6 +14,8 @@ from ..._progress import Progress
 from ..findings import Finding, Trial, left_domain
 from ..plan.mesh import Leg, Step, dated_events
 
+ROUNDINGS = 8.0  # that a value has been through before any step
+
 
 @dataclass(frozen=True)
 class Before:
