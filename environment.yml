@@ -1,4 +1,6 @@
 # For conda users: conda env create -f environment.yml. A test keeps it in step with pyproject.toml.
+# The package itself is left out, for `snakemake --sdm conda` builds a copy of this file in another
+# folder. Jobs and tests take the package from the checkout.
 name: bsde-cfft
 channels:
   - conda-forge

@@ -1,6 +1,13 @@
-"""Set-up that the parallel run, pytest -n auto, needs."""
+"""Where the package is found, and what the parallel run, pytest -n auto, needs."""
 
 import os
+import sys
+from pathlib import Path
+
+# Tests, their subprocesses and notebook kernels import this checkout, installed or not.
+SOURCE = str(Path(__file__).resolve().parents[1] / "src")
+sys.path.insert(0, SOURCE)
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [SOURCE, os.getenv("PYTHONPATH")]))
 
 # Each worker has one core, and threads that wait for another only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

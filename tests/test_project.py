@@ -3,9 +3,11 @@
 import os
 import re
 import shutil
+import site
 import subprocess
 import sys
 import tomllib
+import venv
 
 import jupytext
 import nbclient
@@ -54,6 +56,20 @@ def test_the_solver_imports_neither_finance_nor_plotting():
     script = "import sys, bsde_cfft; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"bsde_cfft.finance", "bsde_cfft.paper", "matplotlib", "yaml"} & set(loaded)
+
+
+@pytest.mark.slow
+def test_the_tests_need_only_the_dependencies_installed(tmp_path, monkeypatch):
+    """As in the conda environment. The test that is run imports the package in a subprocess too."""
+    venv.create(tmp_path, symlinks=True)
+    # A folder that is added like this has its own .pth files, and so an editable install, ignored.
+    (packages,) = tmp_path.glob("lib/*/site-packages")
+    (packages / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    test = f"{__file__}::{test_the_solver_imports_neither_finance_nor_plotting.__name__}"
+    command = [tmp_path / "bin/python", "-m", "pytest", "-p", "no:cacheprovider", test]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert "1 passed" in done.stdout, done.stdout + done.stderr
 
 
 def test_imports_point_one_way():
