@@ -6,23 +6,30 @@ import sys
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
+from snakemake.settings.types import DeploymentMethod
 from snakemake.utils import min_version
 
 min_version("9.0")
 
-# Jobs use this checkout, whatever else is installed, and this Python unless conda gives another.
+# Jobs use this checkout, whatever else is installed.
 ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "src"))
-os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
 
 from bsde_cfft.paper._workflow.catalogue import PRODUCTS, outputs
 from bsde_cfft.paper._workflow.recipes import Recipe, recipe_for, row_name
 from bsde_cfft.paper._workflow.settings import SettingsError, load, sweep_rows
 
 ENVIRONMENT = str(ROOT / "environment.yml")
+# PATH is not asked, for conda may put its environment behind the one that runs Snakemake.
+if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method:
+    INTERPRETER = '"$CONDA_PREFIX/bin/python"'
+else:
+    # In a variable, for a command that changed with the Python's path would rerun every job.
+    os.environ.update(BSDE_CFFT_PYTHON=sys.executable)
+    INTERPRETER = '"$BSDE_CFFT_PYTHON"'
 # Set in the command itself, for Snakemake clears PYTHONPATH in a conda job.
 SEARCH_PATH = shlex.quote(os.pathsep.join(map(os.path.relpath, [ROOT / "src", ROOT])))
-PYTHON = f"PYTHONPATH={SEARCH_PATH} python"
+PYTHON = f"PYTHONPATH={SEARCH_PATH} {INTERPRETER}"
 JOB = " ".join([PYTHON, "-m bsde_cfft.paper._workflow.job {input:q} 2> {log:q}"])
 BENCHMARKS = " ".join([PYTHON, "-m benchmarks > {log:q} 2>&1"])
 
@@ -34,6 +41,21 @@ except SettingsError as error:
     raise WorkflowError(str(error)) from None
 
 ROWS = {row_name(row): row for row in sweep_rows(SETTINGS)}
+
+
+def fill_default_resources(**values):
+    """Add to the user's default resources. A profile could only replace them, or be replaced."""
+    settings = workflow.resource_settings
+    if hasattr(settings, "_parsed_default_resources"):
+        defaults = settings._parsed_default_resources
+    else:  # older versions of Snakemake
+        defaults = settings.default_resources.parsed
+    for name, value in values.items():
+        if name not in defaults:  # not every version has setdefault
+            defaults[name] = value
+
+
+fill_default_resources(mem_mb=1000, runtime=10)
 
 
 def offered(recipe):

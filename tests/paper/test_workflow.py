@@ -128,7 +128,7 @@ def test_an_interrupted_rule_keeps_its_files_and_recovers(copy):
 def test_a_job_needs_nothing_from_the_environment(copy):
     """Snakemake clears PYTHONPATH in a conda job, where the package is not installed."""
     output = snakemake(copy, "record", "--force", "--dry-run", "--printshellcmds")
-    assert "PYTHONPATH=src:. python" in output
+    assert "PYTHONPATH=src:. " in output
 
 
 @pytest.mark.slow
