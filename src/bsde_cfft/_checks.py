@@ -13,6 +13,8 @@ Function = Callable[[Array], Array]
 Field = Array | float  # a value at each point, or one for all
 EPS = float(np.finfo(float).eps)
 OVERFLOW = 1e30  # past this a polynomial driver overflows, and the fault is not the driver's
+# BLAS starts threads for a longer dot product, and they stall when the cores are busy.
+_ONE_THREAD = 10_000
 
 
 class ConvergenceError(RuntimeError):
@@ -109,9 +111,18 @@ def probe(name: str, function: Any, x: Array, *args: Any) -> Array:
     )
 
 
+def sum_of_squares(values: Array) -> float:
+    """The sum of the squared moduli, computed on this thread alone."""
+    if np.size(values) <= _ONE_THREAD:
+        return float(np.vdot(values, values).real)
+    flat = np.ravel(values)
+    flat = flat.view(float) if flat.dtype == complex else flat
+    return float(np.einsum("i,i", flat, flat))
+
+
 def all_finite(values: Array) -> bool:
-    # The product is the quicker test, but it can overflow.
-    return math.isfinite(np.vdot(values, values)) or bool(np.isfinite(values).all())
+    # The sum is the quicker test, but it can overflow.
+    return math.isfinite(sum_of_squares(values)) or bool(np.isfinite(values).all())
 
 
 def evaluate(name: str, function: Any, x: Array, *args: Any) -> Array:

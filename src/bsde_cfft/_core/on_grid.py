@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, ConvergenceError, count, instance
+from .._checks import Array, ConvergenceError, count, instance, sum_of_squares
 from .._functions import terminal_at
 from .._interpolation import LocalPolynomial
 from .._memory import retain_heap
@@ -67,7 +67,7 @@ def solve_on_grid(
     progress, profiles = StepLog(maturity), []
     with np.errstate(all="ignore"):  # non-finite values are reported as errors instead
         terminal = equation.terminal(basis.x)
-        limit = _MAX_GROWTH**2 * max(1.0, float(terminal @ terminal))
+        limit = _MAX_GROWTH**2 * max(1.0, sum_of_squares(terminal))
         if maturity in keep:
             profiles.append(
                 exact_profile(problem, maturity, partial(terminal_at, problem), equation.x)
@@ -75,7 +75,7 @@ def solve_on_grid(
         times = (maturity * (i / steps) for i in reversed(range(steps)))
         states = stepper._march(equation, basis, times, maturity / steps)
         for step, state in enumerate(states, start=1):
-            if not state.y @ state.y <= limit:
+            if not sum_of_squares(state.y) <= limit:
                 raise _blow_up(equation, boundary, terminal, step, state.t)
             if state.t == 0 or state.t in keep:
                 profiles.append(_profile(equation, state))
