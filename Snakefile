@@ -176,6 +176,7 @@ rule table1:
 
 
 include: "workflow/evidence.smk"
+include: "workflow/claims.smk"
 include: "workflow/beyond.smk"
 
 

@@ -42,8 +42,14 @@ def test_a_problem_that_pickles_can_still_be_simulated():
     assert repr(paths) == "Paths(40 paths at 3 times from 0 to 1)"
 
 
-def test_habits():
+@pytest.mark.skipif(
+    not list(metadata.distributions(name="bsde-cfft")), reason="conda runs it from the checkout"
+)
+def test_the_version_is_the_installed_one():
     assert bsde_cfft.__version__ == metadata.version("bsde-cfft")
+
+
+def test_habits():
     assert len(str(inspect.signature(BSDE))) < 700
     assert repr(-Call(95) - 2 * Put(105) + Call(1)) == "-Call(95.0) - 2 * Put(105.0) + Call(1.0)"
     for maturity in (0, 1):

@@ -77,8 +77,7 @@ rule convergence:
 
 
 rule beyond_convergence:
-    """The error at the spot against the step and the spacing, beside the bound of the paper's
-    Theorem 3.1."""
+    """The error at the spot against the step and the spacing, with the balanced shift."""
     input:
         "results/convergence.npz",
         recipe("beyond_convergence"),

@@ -13,6 +13,8 @@ SMALL = {
     "sweep": {"steps": [10], "lengths": [6], "intervals": [64]},
 }
 OTHER = {
+    "payoff": "put",
+    "market.borrow_rate": 0.04,
     "market.spot": 103,
     "market.strike": 98,
     "market.rate": 0.02,
@@ -33,9 +35,14 @@ UNUSED = {
     "sweep": {"market.expected_return"},
     "edge_errors": {"market.expected_return", "grid.steps"},
     "convergence": {"grid.steps", "grid.intervals"},
+    "ablation_errors": {"market.expected_return", "sweep.steps"},
+    "stability_map": {"market.expected_return"},
+    "other_problems": {"market.dividend"},
     "bid_ask": {"market.expected_return"},
     "exercise_boundary": {"market.expected_return", "market.rate", "market.spot"},
 }
+# The first only counts operations. The second takes seconds, and has a test of its own.
+SKIPPED = {"damping_cost", "path_errors"}
 
 
 def result(name, key=None):
@@ -49,17 +56,22 @@ def result(name, key=None):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name, each in EXPERIMENTS.items() if each.sections])
+@pytest.mark.parametrize(
+    "name", [n for n, each in EXPERIMENTS.items() if each.sections and n not in SKIPPED]
+)
 def test_each_setting_that_is_given_counts(name):
     assert OTHER.keys() == flatten(load()).keys()
     base = result(name)
-    given = [key for key in OTHER if key.split(".")[0] in EXPERIMENTS[name].sections]
-    ignored = {
-        key
-        for key in given
-        if all(np.array_equal(v, base[k], equal_nan=True) for k, v in result(name, key).items())
-    }
-    assert ignored == UNUSED.get(name, set())
+    sections = EXPERIMENTS[name].sections
+    given = [key for key in OTHER if key.split(".")[0] in sections]
+    ignored = {key for key in given if is_same(result(name, key), base)}
+    assert ignored == UNUSED.get(name, set()) | (
+        {"market.borrow_rate"} if "payoff" not in sections else set()
+    )
+
+
+def is_same(first, second):
+    return all(np.asarray(v).tobytes() == np.asarray(second[k]).tobytes() for k, v in first.items())
 
 
 def test_the_axes_grow_to_hold_a_large_error():

@@ -22,7 +22,7 @@ def curves():
 @pytest.fixture(scope="module")
 def results(curves):
     rows = [settings_for("sweep", PAPER, row) for row in sweep_rows(PAPER)]
-    sweep = stack([replication.sweep(row, ("exponential",)) for row in rows])
+    sweep = stack([replication.table1_row(row) for row in rows])
     return *curves, sweep
 
 
@@ -65,6 +65,29 @@ def test_changed_settings_are_no_longer_comparable(results):
     note = verdict(*results, load(overrides={"damping": -2})).note
     assert "Figure 1: 26 of 26" in note
     assert "Table 1: no longer comparable with the paper; changed: damping" in note
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [({"payoff": "put"}, "payoff"), ({"market": {"borrow_rate": 0.03}}, "market.borrow_rate")],
+)
+def test_another_option_leaves_table1_comparable(results, change, key):
+    settings = load(overrides=change)
+    note = verdict(*results, settings).note
+    assert f"Figure 1: no longer comparable with the paper; changed: {key}." in note
+    assert "Figure 3 and the comparison: no longer" in note and "Table 1: 162 of 162" in note
+    assert settings_for("sweep", settings) == settings_for("sweep", PAPER)
+
+
+@pytest.mark.parametrize(("payoff", "side", "rate"), [("Call", 1, 0.04), ("put", -1, 0.01)])
+def test_a_call_borrows_and_a_put_lends(payoff, side, rate):
+    grid = {"steps": 200, "length": 4, "intervals": 1024}
+    settings = load(overrides={"payoff": payoff, "market": {"borrow_rate": 0.04}, "grid": grid})
+    for name in ("linear_errors", "exponential_errors"):
+        assert compute(name, settings_for(name, settings))["price"][512] < 3e-3
+    delta = compute("delta_surface", settings)["delta"][0, 512]
+    assert delta == pytest.approx(option(100, 100, rate, 0.2, 1, side)[1], abs=2e-3)
 
 
 @pytest.mark.slow

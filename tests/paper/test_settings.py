@@ -24,9 +24,17 @@ def loaded(tmp_path):
 def test_encodings_and_line_ends(loaded, encoding, newline):
     text = "market:\n  rate: 1e-3\ngrid:\n  steps: 1e2\n  intervals: 0100\nsweep:\n  lengths: 8\n"
     settings = loaded(text.replace("\n", newline).encode(encoding))
-    assert settings["market"] == PAPER["market"] | {"rate": 0.001}
+    assert settings["market"] == PAPER["market"] | {"rate": 0.001, "borrow_rate": 0.001}
     assert settings["grid"] == {"steps": 100, "length": 10, "intervals": 100}
     assert settings["sweep"]["lengths"] == [8]
+
+
+def test_the_borrow_rate_follows_the_last_rate_unless_it_is_given():
+    def borrow_rate(**market):
+        return load([ROOT / "config.yaml"], {"market": market})["market"]["borrow_rate"]
+
+    assert [borrow_rate(rate=0.05), borrow_rate(rate=-0.01)] == [0.05, -0.01]
+    assert borrow_rate(rate=0.02, borrow_rate=0.03) == 0.03
 
 
 def test_no_break_spaces_are_spaces(loaded):
@@ -47,7 +55,11 @@ def test_the_shipped_file_names_every_setting(loaded):
             "market: {volatilty: 0.3}",
             "'market.volatilty' is not a setting; did you mean 'volatility'",
         ),
-        ("colour: red", "'colour' is not a setting; use market, damping"),
+        ("colour: red", "'colour' is not a setting; use payoff, market, damping"),
+        ("payoff: straddle", "payoff='straddle' is not offered; write call or put"),
+        ("payoff: [put]", "payoff=.* is not offered"),
+        ("market: {borrow_rate: 3%}", "market.borrow_rate='3%' is not a number"),
+        ("market: {borrow_rate: 0}", "market.borrow_rate=0 is below market.rate=0.01"),
         ("market: {volatility: -0.2}", "market.volatility=-0.2 is out of range; pass a positive"),
         ("market: {rate: 5%}", "market.rate='5%' is not a number"),
         ("market: {rate: nan}", "market.rate=nan is out of range"),

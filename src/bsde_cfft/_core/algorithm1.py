@@ -38,8 +38,11 @@ class ExponentialBasis(Basis):
 
     def __init__(self, grid: Grid, alpha: float, slopes: EndSlopes) -> None:
         super().__init__(grid)
-        self.alpha, self.slopes = alpha, slopes
-        self.growth = np.exp(self.x)
+        self.slopes, self.growth = slopes, np.exp(self.x)
+        self.set_damping(alpha)
+
+    def set_damping(self, alpha: float) -> None:
+        self.alpha = alpha
         self.damping, self.undamping = np.exp(alpha * self.x), np.exp(-alpha * self.x)
         self.ends: list[float] = [*self.damping[[0, -1]].tolist(), *self.growth[[0, -1]].tolist()]
         # Every term is exp(w x): the damped Fourier modes, then the shift's exp(x) and 1.

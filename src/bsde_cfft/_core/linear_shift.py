@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import Array
 from .basis import Basis, Generator, Shift, derivatives, three_point_slopes
 
-_MARGIN = 5.0  # keeps both shifted slopes positive; results hardly depend on it
+MARGIN = 5.0  # keeps both shifted slopes positive; results hardly depend on it
 
 
 class LinearBasis(Basis):
@@ -19,7 +19,7 @@ class LinearBasis(Basis):
     def fit(self, u: Array) -> Shift:
         sl, sr = three_point_slopes(u, self.dx)
         steepest = max(abs(sl), abs(sr))
-        beta = max(_MARGIN, 1e-8 * steepest) + steepest  # the margin must survive rounding
+        beta = max(MARGIN, 1e-8 * steepest) + steepest  # the margin must survive rounding
         a = float(np.log((sr + beta) / (sl + beta))) / self.length
         if abs(a) * self.length < 1e-7:  # kappa is singular, and a plain detrend is periodic
             return 0.0, (u[0] - u[-1]) / self.length, 0.0

@@ -21,14 +21,16 @@ from ..._core.schemes import exponential_basis
 from ...finance import Call, Market, Payoff, Put, black_scholes, price
 from .._workflow.files import Arrays
 from .._workflow.settings import Settings
-from .model import call, errors, euler, figure_grid, figure_row, risk_neutral_call
+from .model import errors, euler, figure_grid, figure_problem, figure_row, table_problem
 
 RK4_STEPS = 64
 
 
 def balanced_errors(settings: Settings) -> Arrays:
-    first_order = errors(settings, euler(call(settings), figure_row(settings), BalancedShift()))
-    solution = solve_on_grid(call(settings, kinks=True), figure_grid(settings), RK4_STEPS)
+    first_order = errors(
+        settings, euler(figure_problem(settings), figure_row(settings), BalancedShift())
+    )
+    solution = solve_on_grid(figure_problem(settings, kinks=True), figure_grid(settings), RK4_STEPS)
     fourth_order = {f"rk4_{name}": each for name, each in errors(settings, solution).items()}
     return first_order | fourth_order | {"rk4_steps": np.array(RK4_STEPS)}
 
@@ -53,9 +55,7 @@ def edge_errors(settings: Settings) -> Arrays:
     quoted = Market(edges, market["rate"], market["volatility"], market["dividend"])
 
     def at_edges(payoff: Payoff, boundary: ExponentialShift) -> float:
-        problem = replace(
-            risk_neutral_call(settings, kinks=True), terminal=lambda x: payoff(np.exp(x))
-        )
+        problem = replace(table_problem(settings, kinks=True), terminal=lambda x: payoff(np.exp(x)))
         try:
             solution = solve_on_grid(problem, grid, RK4_STEPS, boundary=boundary, stepper=Euler())
         except (ConvergenceError, ValueError):  # this damping is too strong for this grid
@@ -85,12 +85,12 @@ def convergence(settings: Settings) -> Arrays:
     steps, sizes = 2 ** np.arange(2, 8), 2 ** np.arange(5, 13)
     results = {"dt": market["maturity"] / steps, "dx": length / sizes}
     for name, stepper in (("euler", Euler()), ("rk4", RungeKutta4())):
-        problem, grid = call(settings, kinks=True), Grid(length, 1024)
+        problem, grid = figure_problem(settings, kinks=True), Grid(length, 1024)
         results[name] = np.array(
             [at_spot(solve_on_grid(problem, grid, n, stepper=stepper)) for n in steps.tolist()]
         )
     for name in ("sampled", "integrated"):
-        problem = risk_neutral_call(settings, kinks=name == "integrated")
+        problem = table_problem(settings, kinks=name == "integrated")
         results[name] = np.array(
             [at_spot(solve_on_grid(problem, Grid(length, n), RK4_STEPS)) for n in sizes.tolist()]
         )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,17 @@ from ..._checks import Array
 from ..._core.algorithm1 import ExponentialBasis
 from ..._core.basis import Basis, three_point_slopes
 from .._workflow.files import Arrays
-from .._workflow.settings import Settings, sweep_rows
-from .model import call, deltas, errors, euler, exact, figure_row, risk_neutral_call
+from .._workflow.settings import Row, Settings, sweep_rows
+from .model import (
+    deltas,
+    errors,
+    euler,
+    exact,
+    figure_problem,
+    figure_row,
+    in_market,
+    table_problem,
+)
 
 DIVIDEND = 0.03  # the paper's results have none, so this yield is used to test its driver
 
@@ -34,10 +44,10 @@ def literal(settings: Settings) -> Arrays:
     """Each entry holds the literal reading's result, then the matching one's."""
     damping, market = settings["damping"], settings["market"]
     boundary, row, coarse = ExponentialShift(damping), figure_row(settings), sweep_rows(settings)[0]
-    figure, table = call(settings, floor=True), risk_neutral_call(settings, floor=True)
+    figure, table = figure_problem(settings, floor=True), table_problem(settings, floor=True)
 
     @cache
-    def solved(problem: BSDE, on: tuple[int, float, int], scheme: ExponentialShift) -> Solution:
+    def solved(problem: BSDE, on: Row, scheme: ExponentialShift) -> Solution:
         return euler(problem, on, scheme)
 
     def right_edge(problem: BSDE, scheme: ExponentialShift) -> list[float]:
@@ -48,7 +58,7 @@ def literal(settings: Settings) -> Arrays:
             return [np.inf, np.inf]
         return [error["price"][node], error["delta"][node]]
 
-    def column(problem: BSDE, name: str, on: tuple[int, float, int] = row) -> float:
+    def column(problem: BSDE, name: str, on: Row = row) -> float:
         return float(deltas(settings, solved(problem, on, boundary))[name])
 
     printed, matched = right_edge(figure, _AsPrinted(damping)), right_edge(figure, boundary)
@@ -68,7 +78,7 @@ def literal(settings: Settings) -> Arrays:
         "stencil": [abs(three_point - cells["delta_bs"]), cells["abs_error_fd"]],
         "stencil_spot": [abs(in_spot - cells["delta_bs"]), cells["abs_error_fd"]],
         "damping": [right_edge(figure, ExponentialShift(-2))[0], matched[0]],
-        "floor_edge": [right_edge(call(settings), boundary)[0], matched[0]],
+        "floor_edge": [right_edge(figure_problem(settings), boundary)[0], matched[0]],
         "floor_coarse": [column(each, "abs_error_z", coarse) for each in (unfloored, table)],
         "dividend": _dividend(settings),
     }
@@ -77,9 +87,15 @@ def literal(settings: Settings) -> Arrays:
 
 def _dividend(settings: Settings) -> list[float]:
     """The price by the printed driver, by the corrected one, and in closed form."""
-    market = settings["market"] | {"dividend": DIVIDEND}
-    corrected = call({"market": market}, kinks=True)
-    premium = (market["expected_return"] - DIVIDEND - market["rate"]) / market["volatility"]
-    printed = replace(corrected, driver=lambda t, x, y, z: -market["rate"] * y - premium * z)
-    prices = [solve(problem, 1e-9 * market["spot"]).y0 for problem in (printed, corrected)]
-    return [*prices, exact({"market": market}, market["spot"]).value]
+    paying, spot = in_market(settings, dividend=DIVIDEND), settings["market"]["spot"]
+    corrected = figure_problem(paying, kinks=True)
+    printed = replace(corrected, driver=printed_driver(paying))
+    prices = [solve(problem, 1e-9 * spot).y0 for problem in (printed, corrected)]
+    return [*prices, exact(paying, spot).value]
+
+
+def printed_driver(settings: Settings) -> Any:
+    """The driver as Section 4 prints it, with the expected return less the dividend."""
+    market = settings["market"]
+    printed = in_market(settings, expected_return=market["expected_return"] - market["dividend"])
+    return figure_problem(printed).driver

@@ -1,4 +1,4 @@
-"""The paper's call option as a BSDE in the log-price, and its errors."""
+"""The paper's option as a BSDE in the log-price, and its errors."""
 
 from dataclasses import replace
 
@@ -7,21 +7,32 @@ import numpy as np
 from ... import BSDE, Euler, Grid, Solution, solve_on_grid
 from ..._checks import Array
 from ..._core.schemes import BoundaryScheme
-from ...finance import Call, Market, Quote, black_scholes
+from ...finance import Call, Market, Put, Quote, black_scholes
 from .._workflow.files import Arrays
-from .._workflow.settings import Settings
+from .._workflow.settings import Row, Settings
 
 
-def call(settings: Settings, *, floor: bool = False, kinks: bool = False) -> BSDE:
-    """The problem of Figures 1 to 3: a call under the real-world drift, with a hedging driver."""
+def figure_problem(settings: Settings, *, floor: bool = False, kinks: bool = False) -> BSDE:
+    """The problem of Figures 1 to 3: an option under the real-world drift, with a hedging driver.
+
+    `floor` keeps Y at or above 0, which is the optional constraint of Algorithm 1. `kinks` has the
+    payoff integrated across the strike, where the paper samples it.
+    """
     market = settings["market"]
     strike, rate, sigma = market["strike"], market["rate"], market["volatility"]
+    side = 1 if settings["payoff"] == "call" else -1
     # Section 4 of the paper also subtracts the dividend here. That is an error, because it cancels
     # the dividend in the drift.
     premium = (market["expected_return"] - rate) / sigma
+    spread = market["borrow_rate"] - rate
+
+    def driver(t: float, x: Array, y: Array, z: Array) -> Array:
+        lending = -rate * y - premium * z
+        return lending + spread * np.maximum(z / sigma - y, 0.0) if spread else lending
+
     return BSDE(
-        lambda x: np.maximum(np.exp(x) - strike, 0.0),
-        driver=lambda t, x, y, z: -rate * y - premium * z,
+        lambda x: np.maximum(side * (np.exp(x) - strike), 0.0),
+        driver=driver,
         drift=market["expected_return"] - market["dividend"] - sigma**2 / 2,
         volatility=sigma,
         maturity=market["maturity"],
@@ -31,42 +42,54 @@ def call(settings: Settings, *, floor: bool = False, kinks: bool = False) -> BSD
     )
 
 
-def risk_neutral_call(settings: Settings, *, floor: bool = False, kinks: bool = False) -> BSDE:
-    """The problem of Table 1: a risk-neutral call, with an exact discount and no driver."""
-    market = settings["market"]
-    neutral = {"market": market | {"expected_return": market["rate"]}}
-    return replace(call(neutral, floor=floor, kinks=kinks), driver=None, discount=market["rate"])
+def table_problem(settings: Settings, *, floor: bool = False, kinks: bool = False) -> BSDE:
+    """The problem of Table 1: a risk-neutral option, with an exact discount and no driver."""
+    rate = settings["market"]["rate"]
+    neutral = figure_problem(in_market(settings, expected_return=rate), floor=floor, kinks=kinks)
+    return replace(neutral, driver=None, discount=rate)
+
+
+def in_market(settings: Settings, **changes: float) -> Settings:
+    return settings | {"market": settings["market"] | changes}
+
+
+def figure_row(settings: Settings) -> Row:
+    grid = settings["grid"]
+    return grid["steps"], grid["length"], grid["intervals"]
 
 
 def figure_grid(settings: Settings) -> Grid:
     return Grid(*figure_row(settings)[1:])
 
 
-def euler(problem: BSDE, row: tuple[int, float, int], boundary: BoundaryScheme) -> Solution:
+def euler(problem: BSDE, row: Row, boundary: BoundaryScheme) -> Solution:
     """Solve with the paper's Euler steps. `row` holds the steps n, length L and intervals N."""
     return solve_on_grid(problem, Grid(*row[1:]), row[0], boundary=boundary, stepper=Euler())
 
 
-def figure_row(settings: Settings) -> tuple[int, float, int]:
-    grid = settings["grid"]
-    return grid["steps"], grid["length"], grid["intervals"]
-
-
-def exact(settings: Settings, spot: Array | float) -> Quote:
+def exact(settings: Settings, spot: Array | float, t: Array | float = 0.0) -> Quote:
+    """The Black-Scholes value at the time `t`. A call's hedge always borrows, and a put's lends."""
     market = settings["market"]
-    quoted = Market(spot, market["rate"], market["volatility"], market["dividend"])
-    return black_scholes(Call(market["strike"]), quoted, market["maturity"])
+    payoff, rate = (Call, "borrow_rate") if settings["payoff"] == "call" else (Put, "rate")
+    quoted = Market(spot, market[rate], market["volatility"], market["dividend"])
+    return black_scholes(payoff(market["strike"]), quoted, market["maturity"] - t)
 
 
-def errors(settings: Settings, solution: Solution) -> Arrays:
-    """Absolute errors of the price and of the delta Z / (sigma S) at each node."""
+def signed_errors(settings: Settings, solution: Solution) -> Arrays:
+    """The errors of the price and of the delta Z / (sigma S) at each node, and ln(S/K) there."""
     market, spot = settings["market"], np.exp(solution.x)
     quote = exact(settings, spot)
     return {
         "moneyness": solution.x - np.log(market["strike"]),
-        "price": np.abs(solution.y - quote.value),
-        "delta": np.abs(solution.z / (market["volatility"] * spot) - quote.delta),
+        "price": solution.y - quote.value,
+        "delta": solution.z / (market["volatility"] * spot) - quote.delta,
     }
+
+
+def errors(settings: Settings, solution: Solution) -> Arrays:
+    """As `signed_errors`, but absolute."""
+    signed = signed_errors(settings, solution)
+    return signed | {quantity: np.abs(signed[quantity]) for quantity in ("price", "delta")}
 
 
 def deltas(settings: Settings, solution: Solution) -> Arrays:

@@ -5,22 +5,23 @@ import numpy as np
 from ... import Euler, ExponentialShift, LinearShift, solve_on_grid
 from .._workflow.files import Arrays
 from .._workflow.settings import Settings
-from .model import call, deltas, errors, euler, figure_grid, figure_row, risk_neutral_call
+from .model import deltas, errors, euler, figure_grid, figure_problem, figure_row, table_problem
+from .summary import grid_columns, linear_summary, prefixed, summary
 
 
 def linear_errors(settings: Settings) -> Arrays:
-    row = figure_row(settings)
-    return errors(settings, euler(call(settings), row, LinearShift())) | {"row": np.array(row)}
+    solution = euler(figure_problem(settings), figure_row(settings), LinearShift())
+    return errors(settings, solution) | _for_titles(settings)
 
 
 def exponential_errors(settings: Settings) -> Arrays:
     row, damping = figure_row(settings), settings["damping"]
-    solution = euler(call(settings, floor=True), row, ExponentialShift(damping))
-    return errors(settings, solution) | {"row": np.array(row), "damping": np.array(damping)}
+    solution = euler(figure_problem(settings, floor=True), row, ExponentialShift(damping))
+    return errors(settings, solution) | _for_titles(settings) | {"damping": np.array(damping)}
 
 
 def delta_surface(settings: Settings) -> Arrays:
-    problem, steps = call(settings, floor=True), settings["grid"]["steps"]
+    problem, steps = figure_problem(settings, floor=True), settings["grid"]["steps"]
     times = np.unique(np.round(np.linspace(0, steps, 41))) / steps * problem.maturity
     solution = solve_on_grid(
         problem,
@@ -32,22 +33,26 @@ def delta_surface(settings: Settings) -> Arrays:
     )
     z = np.array([snapshot.z for snapshot in solution.history])
     delta = z / (settings["market"]["volatility"] * np.exp(solution.x))
-    return {"t": times, "x": solution.x - problem.x0, "delta": delta}
+    return {"t": times, "x": solution.x - problem.x0, "delta": delta} | _for_titles(settings)
 
 
-def sweep(settings: Settings, schemes: tuple[str, ...] = ("linear", "exponential")) -> Arrays:
-    """Solve on one grid of Table 1. As in the figures, only the exponential shift keeps Y >= 0."""
-    row = figure_row(settings)
-    results = {name: np.array(value) for name, value in zip("nLN", row, strict=True)}
-    for name in schemes:
-        in_table1 = name == "exponential"
-        boundary = ExponentialShift(settings["damping"]) if in_table1 else LinearShift()
-        solution = euler(risk_neutral_call(settings, floor=in_table1), row, boundary)
-        error = errors(settings, solution)
-        for quantity in ("price", "delta"):
-            results[f"{name}_{quantity}"] = error[quantity][[0, row[2] // 2, -1]]
-        if in_table1:
-            results |= deltas(settings, solution) | {
-                "stability": np.array(solution.stability_ratio)
-            }
-    return results
+def table1_row(settings: Settings) -> Arrays:
+    """Solve on one grid of Table 1: its columns, and a summary of the errors across the grid."""
+    row, boundary = figure_row(settings), ExponentialShift(settings["damping"])
+    solution = euler(table_problem(settings, floor=True), row, boundary)
+    across = prefixed("exponential", summary(settings, solution))
+    return grid_columns(settings, row) | deltas(settings, solution) | across
+
+
+def sweep(settings: Settings) -> Arrays:
+    """One row of Table 1, with the 2017 scheme on the same grid."""
+    return table1_row(settings) | prefixed("linear", linear_summary(settings, figure_row(settings)))
+
+
+def _for_titles(settings: Settings) -> Arrays:
+    market = settings["market"]
+    return {
+        "row": np.array(figure_row(settings)),
+        "payoff": np.array(settings["payoff"]),
+        "rates": np.array([market["rate"], market["borrow_rate"]]),
+    }

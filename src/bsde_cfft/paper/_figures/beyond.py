@@ -59,7 +59,10 @@ def beyond_damping(edges: Arrays) -> Figure:
 
 def beyond_convergence(results: Arrays) -> Figure:
     figure, (left, right) = panels(
-        f"{BEYOND}convergence of the price at the spot", columns=2, height=4.6, sharey=True
+        f"{BEYOND}the balanced shift's price at the spot",
+        columns=2,
+        height=4.6,
+        sharey=True,
     )
     for ax, step, name, label, colour in (
         (left, "dt", "euler", "Euler", BLUE),
@@ -70,20 +73,13 @@ def beyond_convergence(results: Arrays) -> Figure:
         h, error = results[step], np.maximum(results[name][:, 0], _ROUND_OFF)
         slope = "" if name == "integrated" else f": slope {fitted_order(h[-4:], error[-4:]):.2f}"
         ax.loglog(h, error, "o-", color=colour, label=label + slope)
-    for ax, step, name, order, term in (
-        (left, "dt", "euler", 0.5, r"\Delta t^{1/2}"),
-        (right, "dx", "sampled", 1, r"\Delta t\,\Delta x"),
-    ):
-        h = results[step]
-        bound = 3 * results[name][0, 0] * (h / h[0]) ** order
-        ax.loglog(h, bound, "--", color=GREY, label=f"slope of ${term}$ in Theorem 3.1")
     right.axvspan(
         results["stable_dx"],
         results["dx"][0],
         color=ORANGE,
         alpha=0.12,
         linewidth=0,
-        label="stability condition violated",
+        label="the paper's stability condition is broken",
     )
     left.set(xlabel=r"$\Delta t$", ylabel="absolute error", title="In time")
     right.set(xlabel=r"$\Delta x$", title=f"In space, with $n = {results['steps']}$")

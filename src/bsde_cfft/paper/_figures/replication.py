@@ -20,7 +20,15 @@ def exponential_label(errors: Arrays) -> str:
 
 def grid_label(errors: Arrays) -> str:
     steps, length, intervals = errors["row"]
-    return f"$n = {steps:.0f}$, $L = {length:g}$, $N = {intervals:.0f}$"
+    return f"$n = {steps:.0f}$, $L = {length:g}$, $N = {intervals:.0f}$" + _what_if(errors)
+
+
+def _what_if(results: Arrays) -> str:
+    """A line for the title, if the option is not the paper's call at a single rate."""
+    rate, borrow_rate = results["rates"]
+    if results["payoff"] == "call" and rate == borrow_rate:
+        return ""
+    return f"\nA {results['payoff']}, with $r = {rate:g}$ and $R = {borrow_rate:g}$"
 
 
 def plot_errors(axes: Any, errors: Arrays, prefix: str = "", **line: Any) -> None:
@@ -54,7 +62,7 @@ def plot_errors(axes: Any, errors: Arrays, prefix: str = "", **line: Any) -> Non
 def _one_scheme(title: str, errors: Arrays, colour: str) -> Figure:
     figure, axes = panels(f"{title}: {grid_label(errors)}", columns=2)
     plot_errors(axes, errors, color=colour)
-    axes[0].set_title("Call price")
+    axes[0].set_title(f"{errors['payoff']} price".capitalize())
     axes[1].set_title("Delta")
     return figure
 
@@ -80,9 +88,8 @@ def comparison(linear: Arrays, exponential: Arrays) -> Figure:
 
 
 def figure3(surface: Arrays) -> Figure:
-    figure, ax = panels(
-        "Delta of the call, by the exponential shift", height=5, subplot_kw={"projection": "3d"}
-    )
+    title = f"Delta of the {surface['payoff']}, by the exponential shift{_what_if(surface)}"
+    figure, ax = panels(title, height=5, subplot_kw={"projection": "3d"})
     # Draw more mesh lines near the strike, where the delta changes fastest, and include both edges.
     last = len(surface["x"]) - 1
     nodes = np.unique(

@@ -38,8 +38,9 @@ def beyond_orders(convergence: Arrays) -> Table:
         rows.append([step.replace("d", "Δ"), method, *(f"{fit:.2f}" for fit in fits), bound])
     return Table(
         "Beyond the paper: fitted orders of convergence",
-        "Slopes through the four finest points of figures/beyond_convergence.png. Theorem 3.1 "
-        "bounds the error along whole paths; these are errors at the spot at t = 0.",
+        "Slopes through the four finest points of figures/beyond_convergence.png. These are errors "
+        "of the balanced shift at the spot, and no test of Theorem 3.1, which bounds the paper's "
+        "scheme along paths: see figures/theorem.png. The last column has the orders in its bound.",
         ["refined", "method", "price_order", "delta_order", "theorem_3.1"],
         rows,
     )

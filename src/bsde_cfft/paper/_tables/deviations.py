@@ -3,7 +3,7 @@
 import math
 
 from .._workflow.files import Arrays
-from .._workflow.settings import PAPER, Settings
+from .._workflow.settings import PAPER, Settings, as_call_at_one_rate
 from . import published
 from .markup import Table
 from .verdict import NOT_COMPARABLE, changed
@@ -50,7 +50,7 @@ def deviations(literal: Arrays, sweep: Arrays, settings: Settings) -> Table:
     results["count"] = [str(allowed.sum()), str(len(allowed))]
     results["worst"] = [f"{e.max():.3e}" if e.size else "none" for e in (errors[allowed], errors)]
     results["dividend"] = [f"{value:.6f}" for value in literal["dividend"]]
-    theirs = {} if changed(settings, *PAPER) else _published_values()
+    theirs = {} if changed(as_call_at_one_rate(settings), *PAPER) else _published_values()
     theirs[_ROWS["dividend"][1]] = f"{results['dividend'][2]} (closed form)"
     return Table(
         "Where the paper's text and its numbers part",

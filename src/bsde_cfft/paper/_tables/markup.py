@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 
@@ -15,6 +15,7 @@ class Table:
     headings: Sequence[str] = ()  # for Markdown, where they differ from the CSV's columns
     latex_headings: Sequence[str] = ()
     appendix: str = ""  # Markdown that follows the table
+    bold: Collection[tuple[int, int]] = ()  # the row and the column of each cell, for Markdown
 
     def render(self, suffix: str) -> bytes:
         return {"csv": self._csv, "md": self._markdown, "tex": self._latex}[suffix]().encode()
@@ -26,7 +27,11 @@ class Table:
 
     def _markdown(self) -> str:
         headings = self.headings or [column.replace("_", " ") for column in self.columns]
-        rows = [headings, ["---"] * len(self.columns), *self.rows]
+        body = [
+            [f"**{cell}**" if (i, j) in self.bold else cell for j, cell in enumerate(row)]
+            for i, row in enumerate(self.rows)
+        ]
+        rows = [headings, ["---"] * len(self.columns), *body]
         lines = ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows]
         return "\n".join([f"# {self.title}", "", self.note, "", *lines, ""]) + (
             self.appendix and f"\n{self.appendix}\n"

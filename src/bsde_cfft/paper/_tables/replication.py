@@ -43,17 +43,15 @@ def table1(sweep: Arrays) -> Table:
 
 
 def both_schemes(sweep: Arrays) -> Table:
-    places = [
-        f"{q}_error_{place}" for q in ("price", "delta") for place in ("left", "spot", "right")
-    ]
+    places = [(q, place) for q in ("price", "delta") for place in ("left", "spot", "right")]
     return Table(
         "Both schemes over the sweep",
         "Absolute errors at the left edge, the spot and the right edge, on Table 1's problem. "
         "As in Figures 1 and 2, only the exponential shift is floored at zero.",
-        ["n", "L", "N", "scheme", *places],
+        ["n", "L", "N", "scheme", *(f"{q}_error_{place}" for q, place in places)],
         [
             [*_grid(sweep, i), scheme]
-            + [f"{e:.2e}" for q in ("price", "delta") for e in sweep[f"{scheme}_{q}"][i]]
+            + [f"{sweep[f'{scheme}_{q}_{place}'][i]:.2e}" for q, place in places]
             for i in range(len(sweep["n"]))
             for scheme in ("linear", "exponential")
         ],

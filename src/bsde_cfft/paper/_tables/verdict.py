@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._workflow.files import Arrays
-from .._workflow.settings import PAPER, Settings, flatten
+from .._workflow.settings import PAPER, Settings, as_call_at_one_rate, flatten
 from . import published
 from .markup import Table
 from .replication import TABLE1_COLUMNS, as_printed
@@ -16,7 +16,7 @@ Row = tuple[str, str, str, str, bool]  # what, published, ours, tolerance, wheth
 
 def changed(settings: Settings, *sections: str) -> list[str]:
     """The settings in `sections` that are not the paper's."""
-    paper = flatten(PAPER)
+    paper = flatten(PAPER) | {"market.borrow_rate": settings["market"]["rate"]}
     return [
         k for k, v in flatten(settings).items() if k.split(".")[0] in sections and v != paper[k]
     ]
@@ -24,12 +24,15 @@ def changed(settings: Settings, *sections: str) -> list[str]:
 
 def verdict(linear: Arrays, exponential: Arrays, sweep: Arrays, settings: Settings) -> Table:
     rows, summary = [], []
-    for result, unit, comparisons, sections in (
-        ("Figure 1", "readings", _readings(1, linear), ("market", "grid")),
-        ("Figure 2", "readings", _readings(2, exponential), ("market", "grid", "damping")),
-        ("Table 1", "computed cells", _cells(sweep), ("market", "sweep", "damping")),
+    in_figure1 = changed(settings, "payoff", "market", "grid")
+    in_figure2 = changed(settings, "payoff", "market", "grid", "damping")
+    in_table1 = changed(as_call_at_one_rate(settings), "market", "sweep", "damping")
+    for result, unit, comparisons, changes in (
+        ("Figure 1", "readings", _readings(1, linear), in_figure1),
+        ("Figure 2", "readings", _readings(2, exponential), in_figure2),
+        ("Table 1", "computed cells", _cells(sweep), in_table1),
     ):
-        if differences := ", ".join(changed(settings, *sections)):
+        if differences := ", ".join(changes):
             rows.append([result, f"changed: {differences}", "", "", "", NOT_COMPARABLE])
             summary.append(
                 f"- {result}: no longer comparable with the paper; changed: {differences}."
@@ -39,6 +42,8 @@ def verdict(linear: Arrays, exponential: Arrays, sweep: Arrays, settings: Settin
         matches = sum(row[-1] == MATCH for row in block)
         summary.append(f"- {result}: {matches} of {len(block)} {unit} match.")
         rows += block
+    if in_figure2:  # nothing is read from Figure 3, so it has no rows of its own
+        summary.append("- Figure 3 and the comparison: no longer comparable, as Figure 2.")
     outcomes = {row[-1] for row in rows}
     headline = (
         "Mismatch"

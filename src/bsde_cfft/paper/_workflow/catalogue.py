@@ -12,11 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .files import Arrays, write
-from .settings import Settings
+from .settings import Settings, as_call_at_one_rate
 
 
 class Experiment(NamedTuple):
-    """A computation. A function of the same name in `module` reads `sections` of the settings."""
+    """A computation. A function of the same name in `module` reads `sections` of the settings.
+
+    Unless those name the payoff, it is given the paper's call, and one rate to borrow and to lend.
+    """
 
     module: str
     sections: tuple[str, ...]
@@ -36,13 +39,21 @@ class Product(NamedTuple):
         return "png" in self.suffixes
 
 
+_FIGURES, _SCHEME = ("payoff", "market", "grid"), ("market", "grid", "damping")
 EXPERIMENTS = {
-    "linear_errors": Experiment("_experiments.replication", ("market", "grid")),
-    "exponential_errors": Experiment("_experiments.replication", ("market", "grid", "damping")),
-    "delta_surface": Experiment("_experiments.replication", ("market", "grid", "damping")),
+    "linear_errors": Experiment("_experiments.replication", _FIGURES),
+    "exponential_errors": Experiment("_experiments.replication", (*_FIGURES, "damping")),
+    "delta_surface": Experiment("_experiments.replication", (*_FIGURES, "damping")),
     "sweep": Experiment("_experiments.replication", ("market", "damping")),  # each row is its grid
-    "literal": Experiment("_experiments.literal", ("market", "grid", "damping", "sweep")),
-    "balanced_errors": Experiment("_experiments.beyond", ("market", "grid")),
+    "literal": Experiment("_experiments.literal", (*_SCHEME, "sweep")),
+    "ablation_errors": Experiment("_experiments.ablation", (*_SCHEME, "sweep")),
+    "damping_cost": Experiment("_experiments.ablation", _SCHEME),
+    "stability_map": Experiment("_experiments.stability", _SCHEME),
+    "path_errors": Experiment("_experiments.theorem", _SCHEME),
+    "error_bounds": Experiment("_experiments.bounds", _SCHEME),
+    "surface_errors": Experiment("_experiments.scope", _SCHEME),
+    "other_problems": Experiment("_experiments.scope", _SCHEME),
+    "balanced_errors": Experiment("_experiments.beyond", _FIGURES),
     "edge_errors": Experiment("_experiments.beyond", ("market", "grid")),
     "convergence": Experiment("_experiments.beyond", ("market", "grid")),
     "bid_ask": Experiment("_experiments.beyond", ("market",)),
@@ -51,6 +62,16 @@ EXPERIMENTS = {
     "slow_bsdes": Experiment("_experiments.solved", ()),
 }
 _BOTH, _TEXT = ("linear_errors", "exponential_errors"), ("csv", "md")
+_EVIDENCE = (
+    "sweep",
+    "ablation_errors",
+    "stability_map",
+    "path_errors",
+    "error_bounds",
+    "surface_errors",
+    "damping_cost",
+    "other_problems",
+)
 PRODUCTS = {
     "figure1": Product("_figures.replication", ("linear_errors",)),
     "figure2": Product("_figures.replication", ("exponential_errors",)),
@@ -60,6 +81,10 @@ PRODUCTS = {
     "both_schemes": Product("_tables.replication", ("sweep",), _TEXT),
     "verdict": Product("_tables.verdict", (*_BOTH, "sweep"), _TEXT, reads_settings=True),
     "deviations": Product("_tables.deviations", ("literal", "sweep"), _TEXT, reads_settings=True),
+    "claims": Product("_tables.claims.table", _EVIDENCE, _TEXT, reads_settings=True),
+    "ablation": Product("_tables.ablation", ("ablation_errors",), _TEXT),
+    "stability": Product("_figures.claims", ("stability_map", "sweep")),
+    "theorem": Product("_figures.claims", ("path_errors",)),
     "record": Product("_tables.record", (), ("md",), reads_settings=True),
     "beyond_schemes": Product("_figures.beyond", (*_BOTH, "balanced_errors")),
     "beyond_damping": Product("_figures.beyond", ("edge_errors",)),
@@ -80,7 +105,10 @@ def outputs(name: str) -> list[str]:
 
 def settings_for(name: str, settings: Settings, row: Sequence[Any] = ()) -> Settings:
     """The settings that experiment `name` reads. A change to any other does not rerun it."""
-    chosen = {section: settings[section] for section in EXPERIMENTS[name].sections}
+    sections = EXPERIMENTS[name].sections
+    if "market" in sections and "payoff" not in sections:
+        settings, sections = as_call_at_one_rate(settings), ("payoff", *sections)
+    chosen = {section: settings[section] for section in sections}
     if row:
         chosen["grid"] = {"steps": int(row[0]), "length": float(row[1]), "intervals": int(row[2])}
     return chosen

@@ -19,12 +19,15 @@ from ..._checks import count, number
 from ..._core.on_grid import check_steps
 
 Settings = dict[str, Any]
+Row = tuple[int, float, int]  # the steps n, the length L and the intervals N of one solve
 
 PAPER: Settings = {
+    "payoff": "call",
     "market": {
         "spot": 100.0,
         "strike": 100.0,
         "rate": 0.01,
+        "borrow_rate": 0.01,
         "dividend": 0.0,
         "expected_return": 0.05,
         "volatility": 0.2,
@@ -38,7 +41,14 @@ PAPER: Settings = {
         "intervals": [1024, 2048, 4096],
     },
 }
-_SIGNED = {"market.rate", "market.dividend", "market.expected_return", "damping"}
+_PAYOFFS = ("call", "put")
+_SIGNED = {
+    "market.rate",
+    "market.borrow_rate",
+    "market.dividend",
+    "market.expected_return",
+    "damping",
+}
 
 
 class SettingsError(ValueError):
@@ -48,14 +58,32 @@ class SettingsError(ValueError):
 def load(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Settings:
     """The paper's settings, updated from each YAML file in turn and then from `overrides`."""
     settings = copy.deepcopy(PAPER)
+    settings["market"]["borrow_rate"] = None  # unless it is given, it follows the rate
     for path in files:
         with _reported(str(path)):
             settings = _merge(settings, _read(path), "")
     with _reported("the command line"):
         settings = _merge(settings, overrides or {}, "")
     with _reported(" or ".join([*map(str, files), *["the command line"] * bool(overrides)])):
+        _settle_borrow_rate(settings["market"])
         _check_grids(settings)
     return settings
+
+
+def as_call_at_one_rate(settings: Settings) -> Settings:
+    """`settings` without the two that act on the figures alone: the payoff and the borrow rate."""
+    market = settings["market"]
+    return settings | {"payoff": "call", "market": market | {"borrow_rate": market["rate"]}}
+
+
+def _settle_borrow_rate(market: Settings) -> None:
+    if market["borrow_rate"] is None:
+        market["borrow_rate"] = market["rate"]
+    if market["borrow_rate"] < market["rate"]:
+        raise ValueError(
+            f"market.borrow_rate={market['borrow_rate']:g} is below market.rate={market['rate']:g}"
+            ", which is an arbitrage; pass at least the rate, or leave it out."
+        )
 
 
 @contextmanager
@@ -66,7 +94,7 @@ def _reported(source: str) -> Iterator[None]:
         raise SettingsError(f"Bad settings in {source}: {error}") from None
 
 
-def sweep_rows(settings: Settings) -> list[tuple[int, float, int]]:
+def sweep_rows(settings: Settings) -> list[Row]:
     sweep = settings["sweep"]
     return list(itertools.product(sweep["steps"], sweep["lengths"], sweep["intervals"]))
 
@@ -124,6 +152,10 @@ def _merge(old: Any, new: Any, name: str) -> Any:
         if not values or len(set(values)) < len(values):
             raise ValueError(f"{name}={values} is empty or repeats a value; list each value once.")
         return values
+    if name == "payoff":
+        if str(new).lower() not in _PAYOFFS:
+            raise ValueError(f"payoff={new!r} is not offered; write {' or '.join(_PAYOFFS)}.")
+        return new.lower()
     if isinstance(new, str):
         try:
             new = float(new.replace("\N{MINUS SIGN}", "-"))
