@@ -75,10 +75,11 @@ def test_where_the_claims_stop():
 
     at_x0, whole = figures("more general", "right for # of 6.* whole grid for #")
     blown = claim("more general")["result"].count("blow-up")
-    assert not whole and f"right at x0 on {at_x0:.0f}, blows up on {blown}, and" in REPORT
+    assert not whole and f"right at the start on {at_x0:.0f}, blows up on {blown}, and" in REPORT
     assert figures("from the spacing", "order is # in Δx, and # in") == [2, 0]
     first, last = figures("depends on α alone", "As L doubles.* from # to # for the put")
     assert last > 2 * first
+    assert figures("more stable", "in # of # cases") == [1, 8] and "only 1 of 8 cases" in REPORT
     assert claim("as printed")["verdict"] == "holds in part"
 
 
@@ -110,7 +111,7 @@ def test_the_sentences_on_the_ablation():
 
     def worded(factor):
         if 0.9 < factor < 1.1:
-            return "the same"
+            return "within 10%"
         return f"{factor:.0f} times better" if factor > 1 else f"{1 / factor:.0f} times worse"
 
     for words, old, new in (
@@ -119,16 +120,18 @@ def test_the_sentences_on_the_ablation():
         ("Then the floor", "d", "2025"),
     ):
         assert f"{words} | {worded(gain(old, new, 10))} | {worded(gain(old, new, 14))} |" in REPORT
-    assert worded(gain("2017", "a", 10)) == worded(gain("2017", "a", 14)) == "the same"
+    assert worded(gain("2017", "a", 10)) == worded(gain("2017", "a", 14)) == "within 10%"
     assert 900 < gain("2017", "2025", 10) < 1200
     assert "about 1000 times less" in REPORT and "about 1000 times less" in README
 
     assert ablated("put", 10, "2025", "price_error_right") <= 1e-12
     assert f"errs by about {ablated('put', 10, '2025', 'largest_delta_error') // 10:.0f}0" in REPORT
-    assert f"price by {ablated('put', 14, '2025', 'largest_price_error'):.1e} inside" in REPORT
+    assert f"price errs by {ablated('put', 14, '2025', 'largest_price_error'):.1e} inside" in REPORT
     balanced = [row for row in table("ablation") if row["variant"] == "balanced"]
     edges = [float(row[f"price_error_{end}"]) for row in balanced for end in ("left", "right")]
     assert len(edges) == 8 and max(edges) < 1e-4
+    for row in balanced:
+        assert float(row["largest_price_error"]) < 1.01 * float(row["price_error_spot"])
 
 
 @pytest.mark.slow
