@@ -27,6 +27,11 @@ else:
     # In a variable, for a command that changed with the Python's path would rerun every job.
     os.environ.update(BSDE_CFFT_PYTHON=sys.executable)
     INTERPRETER = '"$BSDE_CFFT_PYTHON"'
+# Where Python may not cache bytecode beside its sources, every job would compile numpy again, which
+# takes longer than most jobs do. They share a cache among Snakemake's own files instead.
+if sys.dont_write_bytecode:
+    cache = os.environ.get("PYTHONPYCACHEPREFIX") or os.path.abspath(".snakemake/bytecode")
+    os.environ.update(PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=cache)
 # Set in the command itself, for Snakemake clears PYTHONPATH in a conda job.
 SEARCH_PATH = shlex.quote(os.pathsep.join(map(os.path.relpath, [ROOT / "src", ROOT])))
 PYTHON = f"PYTHONPATH={SEARCH_PATH} {INTERPRETER}"
