@@ -74,7 +74,7 @@ def test_the_tests_need_only_the_dependencies_installed(tmp_path, monkeypatch):
 
 def test_imports_point_one_way():
     package = ROOT / "src/bsde_cfft"
-    layers = ["", "_core", "_adaptive", "finance", "paper"]
+    layers = ["", "_core", "_adaptive", "_study", "finance", "paper"]
 
     def layer(module):
         return layers.index("".join(module.relative_to(package).parent.parts[:1]))

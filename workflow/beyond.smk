@@ -62,6 +62,36 @@ rule beyond_damping:
         JOB
 
 
+rule shift_errors:
+    """Run the three shifts on several kinds of terminal function."""
+    input:
+        recipe("shift_errors"),
+    output:
+        "results/shift_errors.npz",
+    log:
+        "logs/shift_errors.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule beyond_shifts:
+    """The error at the edges for several kinds of terminal function. The balanced shift has none
+    where the solution is of its form, which x^3 and cos x are not."""
+    input:
+        "results/shift_errors.npz",
+        recipe("beyond_shifts"),
+    output:
+        shown("figures/beyond_shifts.png", "figures/beyond_shifts.pdf"),
+    log:
+        "logs/beyond_shifts.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
 rule convergence:
     """Refine the step and the spacing in turn."""
     input:

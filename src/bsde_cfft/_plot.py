@@ -7,6 +7,7 @@ imported when a figure is asked for.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -63,20 +64,28 @@ def plot(solution: _Solution, problem: BSDE | None) -> Figure:
     pickling. The obstacles and the mark at x0 are then left out, and in three dimensions the plane
     passes through the middle node.
     """
+    dimension = solution.y.ndim
+    size = (9.0, 3.8) if dimension == 1 else (11.5, 3.8) if dimension == 2 else (8.5, 6.8)
+    with new_figure(size) as figure:
+        (_draw_curves if dimension == 1 else _draw_contours)(figure, solution, problem)
+    return figure
+
+
+@contextmanager
+def new_figure(size: tuple[float, float]) -> Iterator[Figure]:
+    """A pyplot figure to draw on. It is closed if the drawing fails."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
-            "Solution.plot() needs matplotlib, which could not be imported; install it with "
+            "plot() needs matplotlib, which could not be imported; install it with "
             "`pip install matplotlib`.",
             name="matplotlib",
         ) from error
 
-    dimension = solution.y.ndim
-    size = (9.0, 3.8) if dimension == 1 else (11.5, 3.8) if dimension == 2 else (8.5, 6.8)
     figure = pyplot.figure(figsize=size, layout="constrained")
     try:
-        (_draw_curves if dimension == 1 else _draw_contours)(figure, solution, problem)
+        yield figure
     except BaseException:
         pyplot.close(figure)
         raise
@@ -84,7 +93,6 @@ def plot(solution: _Solution, problem: BSDE | None) -> Figure:
         # A notebook shows the value of a cell's last line, and then every figure that pyplot still
         # holds. IPython calls this method as it shows the figure, which prevents a second showing.
         vars(figure)["_repr_mimebundle_"] = partial(_release, figure)
-    return figure
 
 
 def _release(figure: Figure, **options: Any) -> None:

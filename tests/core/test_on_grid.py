@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from oracles import normal_mean, slope
+from oracles import slope
 from problems import AT_THE_MONEY, brownian, paper_option
 
 from benchmarks.references.closed import option
 from bsde_cfft import (
     BalancedShift,
-    ConvergenceError,
     Euler,
     ExponentialShift,
     Grid,
@@ -152,11 +151,3 @@ def test_the_stability_condition_is_reported_and_not_enforced():
     s = solve_on_grid(paper_option(), Grid(10, 1024), 1000, stepper=Euler())
     assert s.stability_ratio == pytest.approx(1024 / (50 * np.sqrt(2000)))
     assert max(errors_at_the_money(s)) < 2e-3
-
-
-def test_a_blow_up_at_the_ends_names_what_works():
-    problem, grid = brownian(driver=lambda t, x, y, z: z**2 / 2), Grid(10, 1024)
-    with pytest.raises(ConvergenceError, match=r"LinearShift\(\) and stepper=Euler\(\), or solve"):
-        solve_on_grid(problem, grid, 1000)
-    solution = solve_on_grid(problem, grid, 1000, boundary=LinearShift(), stepper=Euler())
-    assert solution.y0 == pytest.approx(np.log(normal_mean(lambda x: np.exp(np.cos(x)))), abs=1e-3)

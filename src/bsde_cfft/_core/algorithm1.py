@@ -10,7 +10,7 @@ from scipy import fft
 
 from .._checks import Array
 from .._problem import Grid
-from .basis import Basis, EndSlopes, Generator, Shift, derivatives
+from .basis import Basis, EndSlopes, FixedBasis, Generator, Shift, derivatives
 from .equation import Equation, State
 
 
@@ -33,7 +33,7 @@ def algorithm1(
         yield State(t, y, rows[1])
 
 
-class ExponentialBasis(Basis):
+class ExponentialBasis(FixedBasis):
     """Makes u periodic as exp(alpha x) (u - A exp(x) - B)."""
 
     def __init__(self, grid: Grid, alpha: float, slopes: EndSlopes) -> None:
@@ -45,9 +45,7 @@ class ExponentialBasis(Basis):
         self.alpha = alpha
         self.damping, self.undamping = np.exp(alpha * self.x), np.exp(-alpha * self.x)
         self.ends: list[float] = [*self.damping[[0, -1]].tolist(), *self.growth[[0, -1]].tolist()]
-        # Every term is exp(w x): the damped Fourier modes, then the shift's exp(x) and 1.
-        self.w = np.concatenate([self.iv - alpha, [1, 0]])
-        self._step: tuple[Generator, float] | None = None
+        self.w, self.known = self.iv - alpha, {}
 
     def fit(self, u: Array) -> Shift:
         # Erratum: Algorithm 1 matches nodes 0 and N - 1; the period ends at N, as in Section 3.1.
@@ -64,15 +62,17 @@ class ExponentialBasis(Basis):
         periodic *= self.damping if on_nodes else np.exp(self.alpha * x)
         return periodic
 
+    def on_shift(self, generator: Generator) -> Array:
+        return generator.at(np.array([1, 0], complex))  # the shift's terms are exp(1 x), exp(0 x)
+
     def multiply(
         self, spectrum: Array, shift: Shift, generator: Generator, dt: float
     ) -> tuple[Array, Shift]:
-        if (generator, dt) != self._step:
-            self._step, self._psi = (generator, dt), np.exp(dt * generator.at(self.w))  # (3.2)
-        return spectrum * self._psi[:-2], (shift[0] * self._psi.item(-2).real, shift[1])
+        psi, on_shift = self.multipliers(generator, dt)  # (3.2)
+        return spectrum * psi, (shift[0] * on_shift.item(0), shift[1])
 
     def undo(self, spectrum: Array, shift: Shift, order: int) -> Array:
-        rows = self.undamp(derivatives(spectrum, self.w[:-2], order), self.undamping)
+        rows = self.undamp(derivatives(spectrum, self.w, order), self.undamping)
         recovery = shift[0] * self.growth
         for row in rows[1:]:
             row += recovery

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import expm
 
 from .._checks import Array, Function
 from .._problem import Grid
@@ -14,6 +15,8 @@ from .._quadrature import fourier_integrals
 
 Shift = tuple[float, ...]
 EndSlopes = Callable[[Array, float], tuple[float, float]]
+
+_REMEMBERED = 16  # lengths of step whose multipliers are kept; more would only take memory
 
 
 class Generator(NamedTuple):
@@ -46,7 +49,10 @@ def exponential_slopes(u: Array, dx: float) -> tuple[float, float]:
 
 
 class Basis(ABC):
-    """A boundary scheme on one grid: a map between values at the nodes and a spectrum."""
+    """A boundary scheme on one grid: a map between values at the nodes and a spectrum.
+
+    Values have an entry for each of the N + 1 nodes `x`, which are measured from the centre.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self.n, self.length = grid.intervals, grid.length
@@ -89,3 +95,27 @@ class Basis(ABC):
             # The last node is the periodic twin of the first.
             rows[k, -1] = periodic.item(k, 0) * undamping.item(-1)
         return rows
+
+
+class FixedBasis(Basis):
+    """A scheme with a fixed damping. Its modes never change, so neither do their multipliers."""
+
+    w: Array  # each damped Fourier mode is exp(w x)
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        self.known: dict[tuple[Generator, float], tuple[Array, Array]] = {}
+
+    @abstractmethod
+    def on_shift(self, generator: Generator) -> Array:
+        """How `generator` acts on a shift: as a matrix, or as its diagonal if that is all."""
+
+    def multipliers(self, generator: Generator, dt: float) -> tuple[Array, Array]:
+        """What the expectation over `dt` multiplies the spectrum by, and the shift."""
+        if (generator, dt) not in self.known:
+            if len(self.known) == _REMEMBERED:
+                self.known.clear()
+            exponent = dt * self.on_shift(generator)
+            on_shift = expm(exponent) if exponent.ndim == 2 else np.exp(exponent).real
+            self.known[generator, dt] = np.exp(dt * generator.at(self.w)), on_shift
+        return self.known[generator, dt]

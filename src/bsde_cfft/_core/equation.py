@@ -45,15 +45,20 @@ class Equation:
         # The largest diffusion, so that what is left over is stable when explicit.
         return Generator(float(np.max(sigma * sigma / 2)), float(np.mean(drift)))
 
+    def driver(self, t: float, rows: Array) -> Any:
+        """The driver, from rows of u and u_x. A NaN is its fault unless those are overflowing."""
+        driver, x = self.problem.driver, self.x
+        if driver is None:
+            return 0.0
+        y, z = rows[0], self.coefficients(t)[1] * rows[1]
+        values = probe("driver", driver, x, t, x, y, z)
+        if not all_finite(values) and np.abs(rows[:2]).max() < OVERFLOW:
+            evaluate("driver", driver, x, t, x, y, z)
+        return values
+
     def remainder(self, t: float, rows: Array, generator: Generator) -> Any:
         """What `generator` and the discount leave out of -u_t, from rows of u, u_x and u_xx."""
-        (drift, sigma), driver, x = self.coefficients(t), self.problem.driver, self.x
-        rest: Any = 0.0
-        if driver is not None:
-            y, z = rows[0], sigma * rows[1]
-            rest = probe("driver", driver, x, t, x, y, z)
-            if not all_finite(rest) and np.abs(rows[:2]).max() < OVERFLOW:
-                evaluate("driver", driver, x, t, x, y, z)
+        (drift, sigma), rest = self.coefficients(t), self.driver(t, rows)
         if callable(self.problem.drift):
             rest = rest + (drift - generator.drift) * rows[1]
         if callable(self.problem.volatility):

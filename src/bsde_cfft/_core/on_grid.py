@@ -14,10 +14,13 @@ from .._interpolation import LocalPolynomial
 from .._memory import retain_heap
 from .._problem import BSDE, Grid, dimension, features
 from .._profile import Profile, exact_profile
-from .._progress import StepLog
+from .._progress import StepLog, log
 from .._solution import Snapshot, Solution, check_history_size, kept_times
+from .balanced_shift import BalancedBasis
+from .basis import Basis
 from .equation import Equation, State
-from .schemes import BalancedShift, BoundaryScheme, LinearShift, RungeKutta4, Stepper
+from .mirror import MirrorBasis
+from .schemes import BalancedShift, BoundaryScheme, RungeKutta4, Stepper
 
 MAX_STEPS = 2**26
 _MAX_GROWTH = 1e20  # of the norm of Y, past which it has blown up
@@ -46,6 +49,8 @@ def solve_on_grid(
     steps : int
         At most 2**26.
     boundary : BalancedShift, ExponentialShift or LinearShift
+        If the default reads the rates (0, 0) and then blows up, the solve starts again with no
+        shift, and with Y mirrored at both ends.
     stepper : RungeKutta4 or Euler
     keep_times : array_like
         Multiples of maturity / steps to keep in `Solution.history`. Memory is otherwise O(N).
@@ -61,25 +66,18 @@ def solve_on_grid(
     keep = _step_times(kept_times(keep_times, maturity), maturity, steps)
     check_history_size(len(keep), grid.intervals + 1)
 
-    basis = boundary._bind(grid)
+    basis = boundary._bind_to(problem, grid)
     equation = Equation(problem, basis.x)
-    retain_heap(basis.iv.nbytes)
-    progress, profiles = StepLog(maturity), []
-    with np.errstate(all="ignore"):  # non-finite values are reported as errors instead
-        terminal = equation.terminal(basis.x)
-        limit = _MAX_GROWTH**2 * max(1.0, sum_of_squares(terminal))
-        if maturity in keep:
-            profiles.append(
-                exact_profile(problem, maturity, partial(terminal_at, problem), equation.x)
-            )
-        times = (maturity * (i / steps) for i in reversed(range(steps)))
-        states = stepper._march(equation, basis, times, maturity / steps)
-        for step, state in enumerate(states, start=1):
-            if not sum_of_squares(state.y) <= limit:
-                raise _blow_up(equation, boundary, terminal, step, state.t)
-            if state.t == 0 or state.t in keep:
-                profiles.append(_profile(equation, state))
-            progress.report(state.t)
+    try:
+        profiles = _profiles(equation, basis, stepper, steps, keep)
+    except _BlowUp as first:
+        if boundary != _BALANCED or not isinstance(basis, BalancedBasis) or basis.half_gap:
+            raise _refusal(first, boundary) from None
+        log.info("the shift blew up at step %d, so the ends are mirrored instead", first.step)
+        try:
+            profiles = _profiles(equation, MirrorBasis(grid), stepper, steps, keep)
+        except _BlowUp as second:
+            raise _refusal(second, boundary) from None
 
     history = tuple(Snapshot(each, None) for each in reversed(profiles) if each.t in keep)
     now, middle = profiles[-1], grid.intervals // 2
@@ -89,26 +87,64 @@ def solve_on_grid(
     return Solution(now, None, problem, y0, z0, history, steps, grid.intervals, None, stability)
 
 
+class _BlowUp(Exception):
+    def __init__(self, step: int, t: float) -> None:
+        self.step, self.t = step, t
+
+
+def _profiles(
+    equation: Equation, basis: Basis, stepper: Stepper, steps: int, keep: set[float]
+) -> list[Profile]:
+    """Step back from maturity. Return Y and Z at each kept time and at t = 0, latest first."""
+    problem, maturity = equation.problem, equation.problem.maturity
+    retain_heap(basis.iv.nbytes)
+    progress, profiles = StepLog(maturity), []
+    with np.errstate(all="ignore"):  # non-finite values are reported as errors instead
+        limit = _MAX_GROWTH**2 * max(1.0, sum_of_squares(equation.terminal(basis.x)))
+        if maturity in keep:
+            terminal = partial(terminal_at, problem)
+            profiles.append(exact_profile(problem, maturity, terminal, equation.x))
+        times = (maturity * (i / steps) for i in reversed(range(steps)))
+        states = stepper._march(equation, basis, times, maturity / steps)
+        for step, state in enumerate(states, start=1):
+            if not sum_of_squares(state.y) <= limit:
+                raise _BlowUp(step, state.t)
+            if state.t == 0 or state.t in keep:
+                profiles.append(_profile(equation, state))
+            progress.report(state.t)
+    return profiles
+
+
 def check_steps(steps: int) -> None:
     if steps > MAX_STEPS:
         raise ValueError(f"steps={steps} is past the size limit; pass at most {MAX_STEPS}.")
 
 
-def _check(
-    problem: BSDE, grid: Grid, steps: int, boundary: BoundaryScheme, stepper: Stepper
-) -> None:
+def check_on_grid(caller: str, problem: BSDE, grid: Grid, boundary: BoundaryScheme) -> None:
+    """Refuse what the paper's method cannot take, in the name of `caller`."""
     instance("problem", problem, BSDE, "a BSDE")
     extras = [name for name in features(problem) if name not in ("obstacle", "kinks")]
     if extras or dimension(problem) > 1:
         name = extras[0] if extras else f"x0={problem.x0}, of {dimension(problem)} dimensions"
-        raise ValueError(f"solve_on_grid is the paper's method, which has no {name}; call solve().")
+        raise ValueError(f"{caller} is the paper's method, which has no {name}; call solve().")
+    instance("grid", grid, Grid, "Grid(length, intervals)")
+    instance("boundary", boundary, BoundaryScheme, "a scheme such as BalancedShift()")
+    if np.spacing(abs(problem.x0)) > 1e-4 * grid.length / grid.intervals:
+        raise ValueError(
+            f"x0={problem.x0:g} is too large for floats to tell apart the nodes of a grid of "
+            f"length={grid.length:g}; measure x from a nearer origin."
+        )
+
+
+def _check(
+    problem: BSDE, grid: Grid, steps: int, boundary: BoundaryScheme, stepper: Stepper
+) -> None:
+    check_on_grid("solve_on_grid", problem, grid, boundary)
     if callable(problem.discount):
         raise ValueError(
             "discount is a function, and solve_on_grid takes only a number; call solve(), or add "
             "-discount(t, x) * y to the driver."
         )
-    instance("grid", grid, Grid, "Grid(length, intervals)")
-    instance("boundary", boundary, BoundaryScheme, "a scheme such as BalancedShift()")
     instance("stepper", stepper, Stepper, "Euler() or RungeKutta4()")
     check_steps(steps)
     for name in ("drift", "volatility"):
@@ -117,11 +153,6 @@ def _check(
                 f"{name} is a function, and boundary={boundary} needs constant coefficients; "
                 "pass a number or BalancedShift(), or call solve()."
             )
-    if np.spacing(abs(problem.x0)) > 1e-4 * grid.length / grid.intervals:
-        raise ValueError(
-            f"x0={problem.x0:g} is too large for floats to tell apart the nodes of a grid of "
-            f"length={grid.length:g}; measure x from a nearer origin."
-        )
 
 
 def _profile(equation: Equation, state: State) -> Profile:
@@ -132,22 +163,12 @@ def _profile(equation: Equation, state: State) -> Profile:
     return Profile(state.t, x, state.y, z, y_at, z_at, (x[0], x[-1]))
 
 
-def _blow_up(
-    equation: Equation, boundary: BoundaryScheme, terminal: Array, step: int, t: float
-) -> ConvergenceError:
-    # Successive differences of A exp(x) + B grow by exp(dx), and those of little else do.
-    growth = math.exp(equation.x[1] - equation.x[0])
-    first, second = np.diff([terminal[:3], terminal[-3:]]).T
-    fits = np.allclose(second, growth * first, rtol=1e-3 * (growth - 1), atol=1e-300)
-    linear = "boundary=LinearShift() and stepper=Euler(), or " * equation.is_constant
-    remedy = (
-        "Take more steps, or a milder damping or a shorter grid, or call solve(), which tells "
-        "whether the BSDE itself blows up."
-        if fits or isinstance(boundary, LinearShift)
-        else f"boundary={boundary} suits a Y of the form A exp(x) + B near the ends of the grid, "
-        f"and terminal is not of that form. Use {linear}solve()."
+def _refusal(blow_up: _BlowUp, boundary: BoundaryScheme) -> ConvergenceError:
+    default = f"pass BalancedShift() in place of boundary={boundary}, or " * (boundary != _BALANCED)
+    return ConvergenceError(
+        f"The solution blew up at step {blow_up.step} (t={blow_up.t:.6g}). Take more steps, or "
+        f"{default}call solve(), which tells whether the BSDE itself blows up."
     )
-    return ConvergenceError(f"The solution blew up at step {step} (t={t:.6g}). {remedy}")
 
 
 def _step_times(times: Array, maturity: float, steps: int) -> set[float]:

@@ -4,12 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from .._checks import number
-from .._problem import Grid
+import numpy as np
+
+from .._checks import ShapeError, number, numbers
+from .._problem import BSDE, Grid
 from .algorithm1 import ExponentialBasis, algorithm1
-from .basis import Basis, EndSlopes, exponential_slopes, three_point_slopes
+from .balanced_shift import BalancedBasis
+from .basis import Basis, EndSlopes, FixedBasis, exponential_slopes, three_point_slopes
 from .equation import Equation, State
 from .linear_shift import LinearBasis
+from .rates import OPTION_RATES, read_rates
 from .runge_kutta import runge_kutta
 
 _MAX_EXPONENT = 700  # exp overflows just past it
@@ -18,6 +22,10 @@ _MAX_EXPONENT = 700  # exp overflows just past it
 class BoundaryScheme(ABC):
     @abstractmethod
     def _bind(self, grid: Grid) -> Basis: ...
+
+    def _bind_to(self, problem: BSDE, grid: Grid) -> Basis:
+        """As `_bind`, for a scheme that may read something from the problem."""
+        return self._bind(grid)
 
 
 @dataclass(frozen=True)
@@ -55,14 +63,44 @@ class ExponentialShift(BoundaryScheme):
 
 @dataclass(frozen=True)
 class BalancedShift(BoundaryScheme):
-    """The exponential shift with damping -1/2 and end slopes that are exact on 1 and exp(x).
+    """The shift A exp(p x) + B exp(q x), with the damping -(p + q) / 2.
 
-    It has no boundary error if u is a combination of those two near each end, as an option's
-    value is in the log-price. docs/method.md derives this.
+    It has no boundary error if Y is of that form near each end, with any A and B there. Equal rates
+    mean (A x + B x^2) exp(p x), which is also exact if Y is (A + B x) exp(p x) near each end. So
+    (0, 0) suits a Y that is bounded or grows like a power. docs/method.md derives this.
+
+    Parameters
+    ----------
+    rates : (p, q), optional
+        By default they are read from the problem near the ends of the grid: from `terminal`, and
+        where that is flat from the driver and the obstacle. An option in the log-price has (0, 1).
     """
 
+    rates: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.rates is not None:
+            rates = numbers("rates", self.rates)
+            if rates.shape != (2,):
+                raise ShapeError(
+                    f"rates={self.rates!r} is not a pair; pass (p, q), such as (0, 2)."
+                )
+            object.__setattr__(self, "rates", tuple(rates.tolist()))
+
     def _bind(self, grid: Grid) -> Basis:
-        return exponential_basis(grid, -0.5, exponential_slopes)
+        p, q = sorted(self.rates or OPTION_RATES)
+        if (p, q) == OPTION_RATES:  # the paper's own shift, which needs only two points at each end
+            return exponential_basis(grid, -0.5, exponential_slopes)
+        if max(-p, q) * grid.length > _MAX_EXPONENT:
+            raise ValueError(
+                f"rates=({p:g}, {q:g}) overflow on a grid of length={grid.length:g}; keep each "
+                f"|rate| * length below {_MAX_EXPONENT}, or call solve(), which needs no shift."
+            )
+        return BalancedBasis(grid, p, q)
+
+    def _bind_to(self, problem: BSDE, grid: Grid) -> Basis:
+        with np.errstate(all="ignore"):  # a rate that is not finite is no rate
+            return BalancedShift(self.rates or read_rates(problem, grid))._bind(grid)
 
 
 def exponential_basis(grid: Grid, damping: float, slopes: EndSlopes) -> ExponentialBasis:
@@ -105,7 +143,7 @@ class RungeKutta4(Stepper):
     def _march(
         self, equation: Equation, basis: Basis, times: Iterable[float], dt: float
     ) -> Iterator[State]:
-        if not isinstance(basis, ExponentialBasis):
+        if not isinstance(basis, FixedBasis):
             raise ValueError(
                 "boundary=LinearShift() changes its damping at every step, so it has no fixed "
                 "modes for a multi-stage stepper to combine; pass stepper=Euler(), or another "

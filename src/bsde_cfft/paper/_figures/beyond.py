@@ -12,6 +12,8 @@ from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, panels
 
 BEYOND = "Beyond the paper: "
 _ROUND_OFF = 1e-12  # of a value; smaller errors show the processor and not the scheme
+_EDGE_ROUND_OFF = 1e-9  # the same at the edge of a long grid, where it is magnified
+_BLOWN_UP = 1e24  # where a solve that blew up is drawn
 _LOWEST_LOG_ERROR = -40  # below the round-off of a number of size 1, which is -36
 
 
@@ -54,6 +56,29 @@ def beyond_damping(edges: Arrays) -> Figure:
         ax.set(xlabel=r"damping $\alpha$", title=name.capitalize())
     axes[0].set_ylabel(r"price error / $\max(S, K)$, worse edge")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def beyond_shifts(errors: Arrays) -> Figure:
+    steps, length, intervals = errors["row"]
+    grid = rf"$\sigma = T = 1$, $n = {steps:.0f}$, $L = {length:g}$, $N = {intervals:.0f}$"
+    figure, ax = panels(f"{BEYOND}three shifts on several kinds of $g$, {grid}", height=4.4)
+    places = np.arange(len(errors["terminal"]))
+    for offset, name, label, marker, colour in (
+        (-0.15, "linear", "Linear shift (2017)", "s", ORANGE),
+        (0, "exponential", r"Exponential shift, $\alpha = -3$ (2025)", "^", BLUE),
+        (0.15, "balanced", "Balanced shift, rates read from $g$", "o", GREEN),
+    ):
+        shown = np.clip(errors[name], _EDGE_ROUND_OFF, _BLOWN_UP)
+        ax.semilogy(places + offset, shown, marker, color=colour, markersize=7, label=label)
+    for level in (_EDGE_ROUND_OFF, _BLOWN_UP):
+        ax.axhline(level, color=GREY, linestyle="--", linewidth=1, zorder=1.9)
+    ticks = {_EDGE_ROUND_OFF: r"$\leq 10^{-9}$", _BLOWN_UP: "blows up"}
+    ticks |= {10.0**power: f"$10^{{{power}}}$" for power in range(-5, 21, 5)}
+    ax.set_yticks(list(ticks), list(ticks.values()))
+    ax.set_xticks(places, errors["terminal"])
+    ax.set(xlabel="terminal function $g$", ylabel=r"error / $\max(1, |Y|)$, worse edge")
+    figure.legend(loc="outside lower center", ncols=3, columnspacing=0.8, handletextpad=0)
     return figure
 
 

@@ -1,0 +1,99 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: -all
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Your own scheme
+#
+# Over one step, a BSDE says that
+#
+# $$Y_t = E_t\Big[Y_{t+\Delta t} + \int_t^{t+\Delta t} f(s, X_s, Y_s, Z_s)\,ds\Big].$$
+#
+# A time-stepping scheme is a rule for that integral. A `Convolution` supplies the rest: the
+# conditional expectation by FFT, the driver and the terminal values, all at the nodes of a grid.
+
+# %%
+import numpy as np
+
+from bsde_cfft import BSDE, Convolution, Grid, convergence
+
+problem = BSDE(np.cos, driver=lambda t, x, y, z: z**2 / 2, volatility=1, maturity=1, x0=1)
+grid = Grid(20, 256)
+c, middle = Convolution(problem, grid), grid.intervals // 2
+
+# %% [markdown]
+# ## The θ-scheme
+#
+# It weights the driver by $\theta$ at the earlier end of the step, and by $1 - \theta$ at the later
+# one. The earlier value is not known yet, so Euler's step predicts it. `c.expect(y, dt)` returns
+# $E[y]$ and the $Z$ that goes with it, and a step of length 0 gives the $Z$ of `y` itself.
+
+
+# %%
+def theta_scheme(n, theta=0.5):
+    dt = problem.maturity / n
+    y, z = c.terminal()
+    for t in dt * np.arange(n)[::-1]:
+        f = c.driver(t + dt, y, z)
+        guess = c.driver(t, *c.expect(y + dt * f, dt))  # for the implicit part, by Euler's step
+        known, _ = c.expect(y + (1 - theta) * dt * f, dt)
+        y, z = c.expect(known + theta * dt * guess, 0)
+    return y[middle], z[middle]
+
+
+steps = [8, 16, 32, 64, 128]
+convergence(problem, lambda n: theta_scheme(n, theta=1), steps)
+
+# %% [markdown]
+# `convergence` compares each result with `solve`, at a tolerance that the smallest error sets. With
+# $\theta = 1$ the order is 1. With $\theta = 1/2$ the rule is the trapezoidal one, of order 2.
+
+# %%
+study = convergence(problem, theta_scheme, steps)
+print(study)
+study.plot()
+
+# %% [markdown]
+# ## A two-step scheme
+#
+# The rule of Adams and Bashforth extrapolates the driver from the two later times, so it needs no
+# prediction. The older value must first be carried one step back. The first step has no older
+# value and is Euler's, which costs no order because it is taken only once.
+
+
+# %%
+def two_step_scheme(n):
+    dt = problem.maturity / n
+    y, z = c.terminal()
+    older = None
+    for t in dt * np.arange(n, 0, -1):
+        f = c.driver(t, y, z)
+        extrapolated = f if older is None else 1.5 * f - 0.5 * c.expect(older, dt)[0]
+        y, z = c.expect(y + dt * extrapolated, dt)
+        older = f
+    return y[middle], z[middle]
+
+
+convergence(problem, two_step_scheme, steps)
+
+# %% [markdown]
+# ## Where the order stops
+#
+# These errors are the whole scheme's, so they include that of the grid. On a grid that is too
+# short, the boundary error reaches $x_0$, and more steps no longer help.
+
+# %%
+grid = Grid(5, 64)
+c, middle = Convolution(problem, grid), grid.intervals // 2
+convergence(problem, theta_scheme, steps)

@@ -1,0 +1,1 @@
+"""`convergence`: a scheme's errors against `solve`. Start at convergence.py."""

@@ -1,0 +1,87 @@
+"""The errors of a scheme against solve. The schemes here err by known amounts."""
+
+import pickle
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from problems import brownian
+
+from bsde_cfft import BSDE, Euler, Grid, convergence, solve_on_grid
+
+Y0, Z0 = np.cos(1) * np.exp(-0.5), -np.sin(1) * np.exp(-0.5)  # of g = cos from x0 = 1
+COSINE = brownian(x0=1.0)
+
+
+def test_errors_and_orders():
+    study = convergence(COSINE, lambda n: (Y0 + n**-4.0, Z0 - 1 / n), [8, 16, 64, 256])
+    assert study.y_errors == pytest.approx(study.steps**-4.0, rel=0.02)
+    assert study.y_orders == pytest.approx([4, 4, 4], abs=0.02)
+    assert study.z_orders == pytest.approx([1, 1, 1], abs=0.02)
+    assert str(study).splitlines()[2].split() == ["16", "1.53e-05", "4.00", "6.25e-02", "1.00"]
+    assert str(pickle.loads(pickle.dumps(study))) == str(study)
+    figure = study.plot()
+    assert np.array_equal(figure.axes[0].lines[0].get_ydata(), study.y_errors)
+    assert figure.axes[0].get_xscale() == figure.axes[0].get_yscale() == "log"
+    pyplot.close(figure)
+
+
+def test_a_scheme_may_return_a_solution():
+    problem = brownian(x0=1.0, driver=lambda t, x, y, z: z**2 / 2)
+
+    def scheme(n):
+        return solve_on_grid(problem, Grid(16, 128), n, stepper=Euler())
+
+    study = convergence(problem, scheme, [32, 64])
+    assert [*study.y_orders, *study.z_orders] == pytest.approx([1, 1], abs=0.1)
+
+
+def test_round_off_is_never_shown_as_an_order():
+    study = convergence(COSINE, lambda n: (Y0 + 10.0**-n, Z0), [2, 6, 16, 20])
+    assert study.y_errors[:2] == pytest.approx([1e-2, 1e-6], rel=0.02)
+    assert np.isnan([*study.y_errors[2:], *study.y_orders[1:], *study.z_errors]).all()
+    assert "nan in Y: the reference is good only to" in str(study) and "round-off" in str(study)
+
+
+def test_a_reference_that_does_not_exist():
+    problem = brownian(lambda x: 2.0, driver=lambda t, x, y, z: y**2)
+    study = convergence(problem, lambda n: (n, None), [1, 2])
+    assert np.isnan([study.y_errors, study.z_errors]).all()
+    assert "blows up" in str(study) and "The scheme gave no Z" in str(study)
+    figure = study.plot()
+    figure.canvas.draw()
+    pyplot.close(figure)
+
+
+def test_y_is_measured_where_z_has_no_value():
+    problem = brownian(lambda x: 0.0, obstacle=lambda t, x: 1 - np.abs(x))
+    study = convergence(problem, lambda n: (1 + 1 / n, 0.0), [4, 8])
+    assert study.y_orders == pytest.approx([1], abs=0.03) and np.isnan(study.z_errors).all()
+
+
+def test_a_result_that_blew_up():
+    study = convergence(COSINE, lambda n: (np.nan if n == 1 else Y0 + 1 / n, Z0 + 1), [1, 2, 4])
+    assert study.y_errors[0] == np.inf and np.isnan(study.y_orders[0])
+    assert study.y_orders[1] == pytest.approx(1, abs=0.03) and "not finite" in str(study)
+
+
+def test_two_dimensions():
+    problem = BSDE(lambda x: np.cos(x[0]) + x[1], volatility=1, maturity=1, x0=[1, 0])
+    study = convergence(problem, lambda n: (Y0 + 1 / n, [Z0, 1 + n**-2.0]), [10, 20])
+    assert [*study.y_orders, *study.z_orders] == pytest.approx([1, 2], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "steps", "message"),
+    [
+        (None, [1], "scheme=None is not callable"),
+        (lambda n: 1.0, [1], r"scheme\(1\) returned 1.0; return a Solution"),
+        (lambda n: (np.ones(9), np.ones(9)), [1], "returned 9 values of Y"),
+        (lambda n: (1, 1), 8, "steps=8 is not a sequence"),
+        (lambda n: (1, 1), [8, 8], "repeats a value"),
+        (lambda n: (1, 1), [0], "steps=0 is out of range"),
+    ],
+)
+def test_bad_input(scheme, steps, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        convergence(COSINE, scheme, steps)
