@@ -13,14 +13,15 @@ drift have that shape too, and in d dimensions the volatility has the shape (d, 
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import EPS, OVERFLOW, Array, Field, all_finite, call, digits, finite, probe
+from .._checks import EPS, OVERFLOW, Array, Field, Function, all_finite, call, digits, finite, probe
 from .._functions import COEFFICIENTS, OBSTACLES, volatility_on
 from .._problem import BSDE, SAME_TIME, Event, dimension, features
 from .._shapes import as_matrix, as_vector
@@ -66,6 +67,7 @@ class Equation:
         self.is_second_order = self.has("SecondOrderBSDE")
         self.is_linear = not self.has("driver", "FBSDE")
         self.has_obstacle = self.has(*OBSTACLES)
+        self._source: Function | None = None
         # The functions that the user wrote, which must be tested. See `functions.trusted`.
         given = {name: [getattr(problem, name)] for name in ("terminal", *self.functions)}
         given["events"] = list((problem.events or {}).values())
@@ -247,11 +249,22 @@ class Equation:
     def driver(self, t: float, x: Array, at: Unknowns) -> Array:
         """The driver on the values of a trial, which is blamed if they are about to overflow."""
         values = self.sample("driver", t, x, at)
+        if self._source is not None:
+            values = values + self._source(at.y)
         if all_finite(values):
             return values
         if not max(np.abs(at.y).max(), np.abs(at.z).max()) < OVERFLOW:
             raise blow_up(t)
         return finite("driver", values, t, x, at.y, at.z)
+
+    @contextmanager
+    def perturbed(self, source: Function) -> Iterator[None]:
+        """Add `source`, a function of y, to the driver that trials see."""
+        self._source = source
+        try:
+            yield
+        finally:
+            self._source = None
 
     def linearised(
         self,

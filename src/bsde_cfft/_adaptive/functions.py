@@ -92,10 +92,11 @@ def check_functions(equation: Equation, names: Sequence[str], x: Array, times: l
                 check_pointwise(name, partial(sample, name, t), x, *known)
 
 
-def functions_of_time(equation: Equation, names: Sequence[str], x: Array) -> frozenset[str]:
-    """Those of `names` that read t at any of the points `x`, for Y of either sign."""
-    at = None
-    if any(map(equation.sees_solution, names)):
+def functions_of_time(
+    equation: Equation, names: Sequence[str], x: Array, at: Unknowns | None = None
+) -> frozenset[str]:
+    """Those of `names` that read t at any of the points `x`, by default for Y of either sign."""
+    if at is None and any(map(equation.sees_solution, names)):
         at = equation.stand_in(x)
         at = at._replace(y=at.y * np.sign(np.cos(np.arange(len(at.y)) / 2)))
     problem = equation.problem

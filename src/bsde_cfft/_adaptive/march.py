@@ -15,6 +15,7 @@ from .._coordinates import Lattice
 from .._profile import Profile
 from .._progress import StepLog
 from .dates import Before
+from .estimate.event_watch import EventWatch
 from .examine.facts import Facts
 from .time_mesh import Period, Step
 from .trial import ErrorTerm, Level, Trial, left_finite_range
@@ -82,15 +83,16 @@ def march(
     due = list(facts.checkpoint_times)
     checkpoints: list[Callable[[], Profile]] = []
     grids: list[tuple[float, Callable[[float], Lattice]]] = []
-    step_log, later = StepLog(maturity), None
+    step_log, later, watch = StepLog(maturity), None, EventWatch(facts)
 
     def dated(before: Before) -> Profile:
         return replace(stepper.exact(before.t, before), has_event=bool(before.events))
 
     for period in periods:
-        before = Before(equation, period.end, period.events, later)
+        before = Before(equation, period.end, watch.events(period.events), later)
         stepper = stepper_of(period)
         state = stepper.initial(before)
+        watch.compare(before)
         if period.end in kept:
             profiles.append(dated(before))
         for t, dt in stepper.steps(parts, state):
@@ -110,15 +112,20 @@ def march(
             step_log.report(t)
         is_read_again = bool(period.start or equation.dates[0.0] or keep.size)
         later = stepper.read(state, period.start, is_read_again)
-        if any(period.start <= t <= period.end for t in facts.audit_times):
+        if any(
+            period.start <= t <= period.end for t in (*facts.audit_times, *facts.checkpoint_times)
+        ):
             grids.append((period.start, stepper.nodes))
     assert later is not None
-    at_start = equation.dates[0.0]
-    profiles.append(dated(Before(equation, 0.0, at_start, later)) if at_start else later)
+    at_start = Before(equation, 0.0, watch.events(equation.dates[0.0]), later)
+    profiles.append(dated(at_start) if at_start.events else later)
+    watch.compare(at_start)
 
     def nodes(t: float) -> Lattice:
         return next(each for start, each in grids if start <= t)(t)
 
     noise = EPS * ledger.roundings * ledger.largest
     errors = tuple(ledger.errors.values())
-    return Trial(profiles[::-1], count, ledger.cells, noise, errors, nodes, checkpoints)
+    return Trial(
+        profiles[::-1], count, ledger.cells, noise, errors, nodes, checkpoints, watch.misjudged
+    )

@@ -11,12 +11,14 @@ import numpy as np
 from .._problem import MAX_INTERVALS
 from .._profile import Profile
 from .._solution import check_history_size
+from .domain.growth import STRONG
 from .estimate.audit import hidden_features
+from .estimate.growth import SPREAD, amplified_round_off, check_resolved
 from .estimate.window import Window
 from .examine.facts import Facts
 from .march import Ledger, State, Stepper, march
 from .time_mesh import Grading, Period, make_periods
-from .trial import ErrorTerm, Level, Refinement, Trial
+from .trial import SHORTER, ErrorTerm, Level, Refinement, Trial
 from .work import CALL_OVERHEAD, Budget
 
 
@@ -32,11 +34,14 @@ class Method(ABC, Generic[State]):
     # is below this part of the tolerance.
     minor = 1 / 30
     passes = 1.0  # over the nodes in each step, as a first guess for the forecast
+    perturbation = SPREAD
+    halving = SHORTER  # the move that halves the steps
     points_per_cell = 1  # how many values a kept time stores for each cell
 
     def __init__(self, facts: Facts) -> None:
         self.facts, self.equation, self.domain = facts, facts.equation, facts.domain
         self.edges = facts.timeline.edges  # the times that steps must end on
+        self._amplified: ErrorTerm | None = None
         self._audits: dict[tuple[int, int], list[ErrorTerm]] = {}
 
     @abstractmethod
@@ -66,6 +71,10 @@ class Method(ABC, Generic[State]):
     def steps(self, level: Level) -> int:
         return sum(len(period.blocks) for period in self.periods) * self.parts(level)
 
+    def longest_step(self, level: Level) -> float:
+        blocks = (block for period in self.periods for block in period.blocks)
+        return max(block.end - block.start for block in blocks) / self.parts(level)
+
     def least_work(self, level: Level) -> float:
         """The work of one pass over the nodes in each step. The true work is a multiple."""
         return self.steps(level) * (self.cells(level) + CALL_OVERHEAD)
@@ -80,7 +89,10 @@ class Method(ABC, Generic[State]):
     def run(self, level: Level, budget: Budget) -> Trial:
         ledger = Ledger(level, budget)
         stepper_of = partial(self.stepper, ledger)
-        return march(self.facts, self.periods, self.parts(level), stepper_of, ledger)
+        trial = march(self.facts, self.periods, self.parts(level), stepper_of, ledger)
+        if self.domain.growth > STRONG and self.refinements:
+            check_resolved(self.facts, trial, self.longest_step(level), self.halving)
+        return trial
 
     def combined(self, level: Level, trial_at: Callable[[Level], Trial]) -> Trial:
         """The trial at `level`, which a method may extrapolate with the one below it."""
@@ -112,6 +124,17 @@ class Method(ABC, Generic[State]):
                 return known + found
         found = self._audits[level.space, level.domain] = list(self.between_nodes(level, trial))
         return known + found
+
+    def amplified_round_off(self, level: Level, trial: Trial, budget: Budget) -> list[ErrorTerm]:
+        """Measured on `trial`, which is that at `level`, unless a coarser one has shown it."""
+        # The weight of a transform keeps account of linear growth.
+        growth = self.domain.growth if self.perturbation.is_local else self.domain.bounded_growth
+        if growth <= STRONG or not self.equation.has("driver"):
+            return []
+        if self._amplified is None or self._amplified.move:
+            again = partial(self.run, level, budget)
+            self._amplified = amplified_round_off(self.facts, trial, self.perturbation, again)
+        return [self._amplified]
 
     def between_nodes(self, level: Level, trial: Trial) -> Iterable[ErrorTerm]:
         return hidden_features(self.facts, trial)

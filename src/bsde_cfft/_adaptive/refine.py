@@ -6,6 +6,7 @@ show, which is round-off and an audit. A search ends with a result, or with `Giv
 """
 
 import math
+from collections.abc import Callable
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -41,7 +42,11 @@ class Best(NamedTuple):
 
 
 class Search(Generic[State]):
-    def __init__(self, method: Method[State], budget: Budget) -> None:
+    def __init__(
+        self, method: Method[State], budget: Budget, on_first: Callable[[Trial], None] | None = None
+    ) -> None:
+        """`on_first` is shown the first trial that succeeds."""
+        self.on_first = on_first
         self.method, self.budget, self.tolerance = method, budget, method.facts.request.tolerance
         self.worst, self.level = method.window.worst, Level()
         self.trends = [Trend(refinement, self.worst) for refinement in method.refinements]
@@ -73,6 +78,9 @@ class Search(Generic[State]):
             raise self._unaffordable() from None
         return False
 
+    def least_error(self) -> float:
+        return self.worst(self.best.estimate) if self.best else math.inf
+
     def forecast(self) -> float:
         """The work that is still needed, at the least."""
         if not self.trends:
@@ -93,6 +101,7 @@ class Search(Generic[State]):
             self._check_domain()
         is_next_known = len(self.trends) == 1 and not is_measured  # so an audit can wait
         unseen = [] if is_next_known else self.method.unseen_errors(level, trial)
+        unseen += self.method.amplified_round_off(level, self._trial(level), self.budget)
         zero = np.zeros((len(trial.profiles), window.bins + 1))
         estimate = zero + sum(trend.estimate() for trend in self.trends)
         total = estimate + self.truncation + window.as_estimate(sum(term.error for term in unseen))
@@ -148,7 +157,7 @@ class Search(Generic[State]):
     def _check_floor(self, fixed: list[tuple[float, str]], error: float) -> None:
         """Give up if the errors that no refinement removes are too large, and are in view."""
         floor = sum(size for size, _ in fixed)
-        is_near = floor > (_NEAR_FLOOR if self.trends else 0.5) * error
+        is_near = floor >= (_NEAR_FLOOR if self.trends else 0.5) * error
         if is_near and (floor > _FLOOR * self.tolerance or not self.trends):
             raise GiveUp(f"{fixed[0][1]} limits the accuracy.")
 
@@ -177,6 +186,9 @@ class Search(Generic[State]):
         trial = self.trials[level]
         if isinstance(trial, TrialError):
             raise trial
+        if on_first := self.on_first:
+            self.on_first = None
+            on_first(trial)
         return trial
 
     def _result(self, level: Level) -> Trial:
@@ -267,6 +279,7 @@ class Search(Generic[State]):
     def _recover(self, failure: TrialError) -> None:
         """Refine, unless the failure has proved to be the problem's own."""
         self.failures.append(failure)
+        log.info("%s failed at t=%.3g: %s", self.method.name, failure.t, failure.verdict)
         maturity, times = self.method.equation.maturity, [f.t for f in self.failures[-_AGREEING:]]
         elapsed = maturity - failure.t
         is_settled = len(times) == _AGREEING and np.ptp(times) <= _SETTLED * elapsed
@@ -274,8 +287,9 @@ class Search(Generic[State]):
         if (is_settled and is_resolved) or not self.trends or len(self.failures) > failure.retries:
             self.best = None
             raise GiveUp(failure.verdict)
-        self.level = self.level.moved(WIDER, failure.move.domain)
-        for trend in self.trends:
-            if np.dot(trend.refinement.move, failure.move):
-                trend.differences.clear()
-                self.level = self.level.moved(trend.refinement.move)
+        moved = [trend for trend in self.trends if np.dot(trend.refinement.move, failure.move)]
+        together = [Level(domain=failure.move.domain), *(trend.refinement.move for trend in moved)]
+        for move in [failure.move] if failure.is_enough else together:
+            self.level = self.level.moved(move)
+        for trend in moved:
+            trend.differences.clear()

@@ -8,6 +8,7 @@ for every term of the equation. They are tried in turn, and a problem is refused
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,9 @@ from .._progress import StatusLine
 from .._solution import Solution
 from .differences.method import differences
 from .domain.find import find_domain
+from .domain.learned import Learned
 from .equation import Equation
-from .estimate.added_drift import unforeseen_drift
+from .estimate.guesses import Misjudged, check_events, check_guesses
 from .examine.facts import Facts, examine
 from .method import Method
 from .rebate import is_stopped_at_once
@@ -29,7 +31,7 @@ from .refine import Search
 from .request import Request, checked_request
 from .result import refusal, solution_of, stopped_solution
 from .spectral.method import spectral, suits_differences_better
-from .trial import GiveUp, no_z
+from .trial import GiveUp, Trial, no_z
 from .work import MAX_WORK, Budget
 
 # Each gives a method that is set up for a problem, or None to decline it.
@@ -40,7 +42,7 @@ METHODS: dict[str, Callable[[Facts], Method[Any] | None]] = {
 # By dimension: the work that a method may need before the next gets a turn. More wastes more time
 # on a poor choice, and less interrupts a good one.
 _FIRST_ALLOWANCE = {1: 3e7, 2: 6e7, 3: 2e8}
-_DOMAINS = 3  # how many are tried, if the solution shows each to have been too small
+_DOMAINS = 4  # how many are tried, if the solution shows each to have been too small
 
 
 def solve(
@@ -102,19 +104,21 @@ def solve_request(
     with np.errstate(all="ignore"):  # values that are not finite are reported as errors instead
         if is_stopped_at_once(equation, request.cover):
             return stopped_solution(equation, request)
-        try:
-            drift = None
-            for _ in range(_DOMAINS):
-                facts = examine(equation, request, find_domain(equation, request, drift))
-                if (search := _search(facts, names or _order(facts), budget)) is None:
+        learned, cause = Learned(), ""
+        for _ in range(_DOMAINS):
+            try:
+                facts = examine(equation, request, find_domain(equation, request, learned))
+                on_first = partial(check_events, facts, learned)
+                if (search := _search(facts, names or _order(facts), budget, on_first)) is None:
                     return None
                 assert search.best is not None
-                if (drift := unforeseen_drift(facts, search.best.trial)) is None:
-                    return _checked(request, solution_of(search))
-        except NoZError as error:
-            raise refusal(request, no_z(error).verdict, None) from None
-    reason = "the drift that the solution adds to X grows with the domain; shorten the maturity."
-    raise refusal(request, reason, None)
+                check_guesses(facts, learned, search.best.trial)
+                return _checked(request, solution_of(search))
+            except Misjudged as found:
+                learned, cause = found.learned, found.cause
+            except NoZError as error:
+                raise refusal(request, no_z(error).verdict, None) from None
+    raise refusal(request, f"{cause} grows with the domain; shorten the maturity.", None)
 
 
 def _order(facts: Facts) -> list[str]:
@@ -122,7 +126,9 @@ def _order(facts: Facts) -> list[str]:
     return ["differences", "spectral"] if suits_differences_better(facts) else list(METHODS)
 
 
-def _search(facts: Facts, names: Sequence[str], budget: Budget) -> Search[Any] | None:
+def _search(
+    facts: Facts, names: Sequence[str], budget: Budget, on_first: Callable[[Trial], None]
+) -> Search[Any] | None:
     """Give each method a turn. Then let those that looked too slow go on, the quickest first."""
     paused: list[Search[Any]] = []
     stopped: dict[Search[Any], str] = {}
@@ -139,14 +145,15 @@ def _search(facts: Facts, names: Sequence[str], budget: Budget) -> Search[Any] |
     allowance = _FIRST_ALLOWANCE[facts.equation.d]
     for name in names:
         method = METHODS[name](facts)
-        if method and succeeds(search := Search(method, budget), allowance):
+        if method and succeeds(search := Search(method, budget, on_first), allowance):
             return search
     for search in sorted(paused, key=Search.forecast):
         if succeeds(search, math.inf):
             return search
     if not stopped:
         return None
-    best = min(stopped, key=lambda each: each.worst(each.best.estimate) if each.best else math.inf)
+    # If neither has a result, the differences know better why: more can go wrong in a transform.
+    best = min(stopped, key=lambda each: (each.least_error(), each.method.name != "differences"))
     raise refusal(facts.request, stopped[best], solution_of(best) if best.best else None)
 
 

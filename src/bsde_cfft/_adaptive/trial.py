@@ -1,10 +1,10 @@
 """What passes between a method and the loop that refines it: levels, trials and their errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._checks import Array, Field, NotFiniteError
+from .._checks import Array, Field, Function, NotFiniteError
 from .._coordinates import Lattice
 from .._functions import NoZError
 from .._profile import Profile
@@ -71,6 +71,7 @@ class Trial:
     errors: tuple[ErrorTerm, ...]  # what the steppers know that they missed
     nodes: Callable[[float], Lattice]  # where they sampled the functions of the problem at a time
     checkpoints: list[Callable[[], Profile]]  # Y at a few times, latest first, read on demand
+    after: Mapping[float, Function]  # Y just after each date whose event the domain misjudged
     z0: Array | None = None  # shape (d,), once `Method.result` has read it
 
 
@@ -78,11 +79,21 @@ class TrialError(Exception):
     """A trial broke down. The fault may be its own, so `move` is tried before anything is blamed.
 
     `verdict` is what the user is told if it keeps happening at the same time `t`, or happens more
-    often than `retries`.
+    often than `retries`. The move brings with it whatever the method refines together with that,
+    unless it `is_enough` alone.
     """
 
-    def __init__(self, verdict: str, t: float, move: Level = SHORTER, retries: int = 12) -> None:
+    def __init__(
+        self,
+        verdict: str,
+        t: float,
+        move: Level = SHORTER,
+        retries: int = 12,
+        *,
+        is_enough: bool = False,
+    ) -> None:
         super().__init__(verdict)
+        self.is_enough = is_enough
         self.verdict, self.t, self.move, self.retries = verdict, t, move, retries
 
 

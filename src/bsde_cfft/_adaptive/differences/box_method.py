@@ -56,6 +56,7 @@ def _multiple(level: int) -> int:
 class DifferencesOnABox(Differences[BoxValues]):
     name, together, grading = "differences", _TOGETHER.move, Grading(2, 2.0)
     window: Shells
+    halving = Level(time=2)
 
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)

@@ -16,6 +16,7 @@ from ..._functions import OBSTACLES
 from ..._interpolation import LocalPolynomial
 from ..._profile import Profile, exact_profile
 from ..._quadrature import Partition
+from ..domain.growth import STRONG
 from ..equation import between
 from ..estimate.window import Interval
 from ..examine.breakpoints import Break
@@ -66,11 +67,14 @@ class DifferencesOnALine(Differences[Values]):
         return self.plans[0].cells(level.domain, self.multiple(level))
 
     def first_level(self, budget: Budget) -> Level:
-        """The integral over jumps is iterated, which is slow if a step holds several large ones."""
-        if not self.domain.jumps or are_jumps_diffusive(self.facts):
-            return Level()
-        per_step = self.domain.jumps.rate * self.equation.maturity / self.steps(Level())
-        return Level(time=max(math.ceil(math.log2(per_step / _JUMPS_PER_STEP)), 0))
+        """Some problems need more steps than a grid of the first level balances."""
+        steps, (axis,), jumps = 1.0, self.domain.axes, self.domain.jumps
+        if jumps and not are_jumps_diffusive(self.facts):
+            # The integral over jumps is iterated, which is slow if a step holds several large ones.
+            steps = jumps.rate * self.equation.maturity / _JUMPS_PER_STEP
+        if axis.growth > STRONG:  # a tail that is this steep grows e-fold in two such steps
+            steps = max(steps, axis.steepness**2)
+        return Level(time=max(math.ceil(math.log2(steps / self.steps(Level()))), 0))
 
     def stepper(self, ledger: Ledger, period: Period) -> Stepper[Values]:
         level, jumps = ledger.level, self.domain.jumps

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..._profile import Profile
+from ..estimate.growth import LOCAL
 from ..march import State
 from ..method import Method
 from ..trial import Level, Trial, TrialError
@@ -17,6 +18,7 @@ from ..trial import Level, Trial, TrialError
 
 class Differences(Method[State]):
     together: Level  # the move that refines the step and the spacing in proportion
+    perturbation = LOCAL
 
     @abstractmethod
     def multiple(self, level: Level) -> int:

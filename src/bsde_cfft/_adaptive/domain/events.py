@@ -1,14 +1,15 @@
 """What the events do to the domain: where they read Y, what they pay, and how they amplify errors.
 
-An event is a black box. It is run with the terminal function standing in for `after`, and the
-points that it asks `after` for are recorded.
+An event is a black box. It is run with a guess for `after`, and the points that it asks `after` for
+are recorded. The guess is the terminal function, unless a solution has shown that to mislead.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, Function
 from ..._problem import Event
 from ..equation import Equation
 from .lamperti import Lamperti
@@ -18,6 +19,8 @@ MAX_AMPLIFICATION = 1e8  # an event that turns on the sign of `after` has no fin
 _NUDGE = 1e-3  # of the size of Y: larger hides a threshold, and smaller magnifies it
 _ENDLESS = 16.0  # how far from x0 a read at infinity is taken: the log of zero, to 1e-7
 
+Afters = Mapping[float, Function]  # Y just after some dates, as an earlier solution had it
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -25,37 +28,43 @@ class Reading:
     reads: list[Array]  # the flat arrays of other points at which it read `after`
 
 
-def run(equation: Equation, date: float, event: Event, x: Array, nudge: float = 0.0) -> Reading:
-    """Run `event`, with the terminal function plus `nudge` for `after`."""
+def run(equation: Equation, date: float, event: Event, x: Array, guess: Function) -> Reading:
+    """Run `event`, with `guess` for `after`."""
     reads = []
 
     def after(points: Array) -> Array:
         if points is not x and points.size:
             endless = equation.start + _ENDLESS * np.sign(points)
             reads.append(np.where(np.isinf(points), endless, points))
-        return equation.tame_terminal(points) + nudge
+        return guess(points)
 
     return Reading(equation.sample_event(date, event, x, after), reads)
 
 
 def amplification(
-    equation: Equation, date: float, event: Event, x: Array, values: Array, probability: Array
+    equation: Equation,
+    date: float,
+    event: Event,
+    x: Array,
+    guess: Function,
+    values: Array,
+    probability: Array,
 ) -> float:
     """By how much the event multiplies an error in `after`, where X is likely to be."""
     nudge = _NUDGE * (abs(float(values[probability.argmax()])) or 1.0)
-    change = np.abs(run(equation, date, event, x, nudge).values - values)
+    change = np.abs(run(equation, date, event, x, lambda x: guess(x) + nudge).values - values)
     is_visible = np.abs(values) < nudge / _NUDGE**3  # and not lost in the rounding of the values
     found = np.fmax.reduce((change * probability)[is_visible], initial=0) / nudge
     return min(max(float(found), 1.0), MAX_AMPLIFICATION)
 
 
-def moved_by_events(equation: Equation, date: float, x: Array) -> Array:
+def moved_by_events(equation: Equation, date: float, x: Array, after: Afters) -> Array:
     """Where paths in d dimensions go on from, or `x` itself if no event reads elsewhere.
 
     An event that reads several points may choose among them, so each is given a share of the paths.
     """
     for event in reversed(equation.dates.get(date, ())):
-        reads = run(equation, date, event, x).reads
+        reads = run(equation, date, event, x, after.get(date, equation.tame_terminal)).reads
         choices, paths = [], np.arange(x.shape[1])
         for points in reads:
             each = max(points.shape[1] // len(paths), 1)
@@ -78,7 +87,9 @@ def _reads_in_place(equation: Equation, date: float, event: Event, x: Array) -> 
     return any(seen)
 
 
-def displacement(equation: Equation, lamperti: Lamperti, found: Quantiles) -> Array | None:
+def displacement(
+    equation: Equation, lamperti: Lamperti, found: Quantiles, after: Afters
+) -> Array | None:
     """How far out the events carry each quantile of a process in one dimension, all told.
 
     None if no event reads `after` away from x.
@@ -88,7 +99,7 @@ def displacement(equation: Equation, lamperti: Lamperti, found: Quantiles) -> Ar
         row = min(int(found.times.searchsorted(date)), len(found.times) - 1)
         now = lamperti.clip(found.w[row] + total)
         x = lamperti.x(now)
-        reads = run(equation, date, event, x).reads
+        reads = run(equation, date, event, x, after.get(date, equation.tame_terminal)).reads
         is_moved |= bool(reads)
         for sign, extreme in ((-1, np.fmin), (1, np.fmax)) if reads else ():
             furthest = _furthest(extreme, x, reads)

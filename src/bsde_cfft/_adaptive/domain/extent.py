@@ -21,6 +21,7 @@ from .boundaries import Kind
 from .girsanov import AddedDrift
 from .jumps import Jumps
 from .lamperti import Lamperti
+from .learned import Learned
 from .marginal import Marginal, marginal
 from .paths import Paths, quantiles_of, simulate
 from .quantiles import MEDIAN, PER_SCORE, SCORES, SIDE, Quantiles, by_side, trace
@@ -36,9 +37,8 @@ _SINGULAR = 1e-9  # added to a correlation matrix, so that a perfect one has a C
 
 
 def find_extent(
-    equation: Equation, request: Request, timeline: Timeline, measured: AddedDrift | None = None
+    equation: Equation, request: Request, timeline: Timeline, learned: Learned
 ) -> Domain:
-    """`measured` is a drift that an earlier solution added, which the domain must allow for."""
     # First, where the drift and the diffusion alone take X from the cover.
     processes = [marginal(equation, axis) for axis in range(equation.d)]
     times = timeline.times_for(*COEFFICIENTS, *["driver"] * equation.is_second_order)
@@ -46,7 +46,7 @@ def find_extent(
     covers = [cover_in_w(request, axis, each) for axis, each in enumerate(lampertis)]
     paths, density = None, None
     if equation.d > 1 and (equation.has("events") or not all(p.is_constant for p in processes)):
-        paths = simulate(equation, lampertis, timeline)
+        paths = simulate(equation, lampertis, timeline, learned.after)
 
     def spread(axis: int, start: Array, added: Array) -> Quantiles:
         """The quantiles of one axis, from their starts and with more drift, both in w."""
@@ -67,7 +67,7 @@ def find_extent(
 
     # Then the drift that the solution adds, the jumps, and the events.
     added = _added_drift(equation, processes[0], lampertis, found, loadings, timeline)
-    added = added.including(measured) if measured else added
+    added = added.including(learned.drift) if learned.drift else added
     drifts = [no_drift] * equation.d
     if not equation.is_linear and (added.low.any() or added.high.any()):
         rows = zip(added.low, added.typical, added.high, found, strict=True)
@@ -77,7 +77,9 @@ def find_extent(
     is_moved = bool(paths and paths.is_moved)
     if equation.d == 1 and equation.has("jumps", "events"):
         density = _jumps(equation, request, lampertis[0], found[0].deviation)
-        found[0], leaps, speed, is_moved = _displaced(equation, lampertis[0], found[0], density)
+        found[0], leaps, speed, is_moved = _displaced(
+            equation, lampertis[0], found[0], density, learned
+        )
         if leaps.any() and not processes[0].is_constant:
             # Where X lands the coefficients may be others, so it is also followed on from there.
             landed = spread(0, lampertis[0].clip(starts[0] + leaps), drifts[0] + speed)
@@ -94,7 +96,9 @@ def find_extent(
     ]
 
     # Last, the size of Y at each quantile decides which quantiles count.
-    sizes, amplifications = sizes_of_y(equation, lampertis, widened, loadings, timeline)
+    sizes, linear, bounded, amplifications = sizes_of_y(
+        equation, lampertis, widened, loadings, timeline, learned
+    )
     amplification = min(math.prod(amplifications.values()), events.MAX_AMPLIFICATION)
     at_median = math.exp(min(np.fmax(sizes[0, MEDIAN], -700), 700))
     negligible = max(_NEGLIGIBLE * request.strictest / amplification, _BELOW_ROUND_OFF * at_median)
@@ -104,9 +108,19 @@ def find_extent(
         truncation.check_finite_mean(equation, sizes[0], negligible)
     else:
         sizes[:, np.abs(np.arange(len(SCORES)) - MEDIAN) >= _FURTHEST_SIMULATED] = np.nan
-    columns = truncation.significant(sizes[0], negligible)
+    columns = truncation.significant(sizes[0] + bounded, negligible)
     axes = tuple(
-        Axis(transform, q.times, q.w, q.deviation, cover, (start[0], start[-1]), sizes, columns)
+        Axis(
+            transform,
+            q.times,
+            q.w,
+            q.deviation,
+            cover,
+            (start[0], start[-1]),
+            sizes,
+            columns,
+            linear + bounded,
+        )
         for transform, q, cover, start in zip(lampertis, widened, covers, starts, strict=True)
     )
     return Domain(
@@ -116,6 +130,7 @@ def find_extent(
         negligible,
         amplifications,
         amplification,
+        bounded,
         is_moved,
         density,
         added,
@@ -183,7 +198,11 @@ def _jumps(
 
 
 def _displaced(
-    equation: Equation, transform: Lamperti, found: Quantiles, density: Jumps | None
+    equation: Equation,
+    transform: Lamperti,
+    found: Quantiles,
+    density: Jumps | None,
+    learned: Learned,
 ) -> tuple[Quantiles, Array, float, bool]:
     """The quantiles with the jumps and the events.
 
@@ -195,7 +214,9 @@ def _displaced(
         mean, beyond = density.displacement(equation.maturity, found.deviation * sigma)
         x = transform.x(w) + mean * found.times[:, None]
         steady, w = transform.w(x), transform.w(x + beyond)
-    moves = events.displacement(equation, transform, replace(found, w=transform.clip(w)))
+    moves = events.displacement(
+        equation, transform, replace(found, w=transform.clip(w)), learned.after
+    )
     w = w if moves is None else w + moves
     leaps = SIDE * np.maximum(SIDE * (w - steady), 0).max(axis=0)
     return replace(found, w=w), leaps, mean / sigma, moves is not None

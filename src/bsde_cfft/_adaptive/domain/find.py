@@ -15,7 +15,7 @@ from ..functions import check_functions, functions_of_time
 from ..request import Request
 from . import time_scan
 from .extent import find_extent
-from .girsanov import AddedDrift
+from .learned import Learned
 from .record import Domain
 from .timeline import Timeline
 
@@ -27,15 +27,15 @@ _SCANS = 3  # at most. One is enough unless a brief pulse carries X somewhere ne
 _GROWN = 1.5  # times the range that was scanned: a wider one is scanned again
 
 
-def find_domain(equation: Equation, request: Request, measured: AddedDrift | None = None) -> Domain:
-    """`measured` is a drift that an earlier solution added, which the domain must allow for."""
+def find_domain(equation: Equation, request: Request, learned: Learned | None = None) -> Domain:
+    learned = learned or Learned()
     timeline = _first_timeline(equation)
-    domain = find_extent(equation, request, timeline, measured)
+    domain = find_extent(equation, request, timeline, learned)
     if not equation.untrusted:
         return domain
     likely = domain.scattered(equation.maturity, _CHECKED, 1.5)
     check_functions(equation, equation.untrusted, likely, timeline.times)
-    return _scanned(equation, request, domain, measured)
+    return _scanned(equation, request, domain, learned)
 
 
 def _first_timeline(equation: Equation) -> Timeline:
@@ -53,22 +53,22 @@ def _first_timeline(equation: Equation) -> Timeline:
     return timeline
 
 
-def _scanned(
-    equation: Equation, request: Request, domain: Domain, measured: AddedDrift | None
-) -> Domain:
+def _scanned(equation: Equation, request: Request, domain: Domain, learned: Learned) -> Domain:
     for _ in range(_SCANS):
         known = domain.timeline
         others = [n for n in equation.functions if n in equation.untrusted and n not in known.timed]
         timed = known.timed
         if others:
             timed |= functions_of_time(equation, others, domain.throughout(_DENSE))
+        if learned.values:
+            timed |= functions_of_time(equation, others, *learned.values)
         if not timed:
             break
-        timeline = time_scan.scan(equation, domain, timed, request.strictest)
+        timeline = time_scan.scan(equation, domain, timed, request.strictest, learned.values)
         if timed == known.timed and not timeline.edges.size:
             return replace(domain, timeline=timeline)
         scanned = np.ptp(time_scan.likely_range(domain), axis=1)
-        domain = find_extent(equation, request, timeline, measured)
+        domain = find_extent(equation, request, timeline, learned)
         if (np.ptp(time_scan.likely_range(domain), axis=1) <= _GROWN * scanned).all():
             break
     return domain

@@ -16,7 +16,7 @@ from ..._coordinates import AxisMap, Coordinates
 from ..._functions import COEFFICIENTS
 from ..equation import Equation
 from .axis_maps import FLAT_ENOUGH, fit_axis_map
-from .events import moved_by_events
+from .events import Afters, moved_by_events
 from .lamperti import Lamperti
 from .quantiles import SCORES, SIDE, Quantiles, with_some_width
 from .timeline import Timeline
@@ -41,7 +41,9 @@ class Paths:
     is_moved: bool  # whether any event moves X
 
 
-def simulate(equation: Equation, lampertis: Sequence[Lamperti], timeline: Timeline) -> Paths:
+def simulate(
+    equation: Equation, lampertis: Sequence[Lamperti], timeline: Timeline, after: Afters
+) -> Paths:
     maturity, rng = equation.maturity, np.random.default_rng(0)
     coordinates = Coordinates.along_axes([_stepping_map(each, maturity) for each in lampertis])
     low, high = np.array([[end.x for end in each.boundaries] for each in lampertis]).T[..., None]
@@ -55,7 +57,7 @@ def simulate(equation: Equation, lampertis: Sequence[Lamperti], timeline: Timeli
     overshoot = np.zeros(x.shape)
     records, is_moved = [], False
     for t, later in zip(times, [*times[1:], maturity], strict=True):
-        moved = moved_by_events(equation, t, x)
+        moved = moved_by_events(equation, t, x, after)
         if t in recorded or moved is not x:
             records.append((t, x))
         if moved is not x:

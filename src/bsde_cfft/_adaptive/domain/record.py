@@ -8,6 +8,7 @@ import numpy as np
 from ..._checks import Array
 from .boundaries import Boundary
 from .girsanov import AddedDrift
+from .growth import STRONG
 from .jumps import Jumps
 from .lamperti import Lamperti
 from .paths import Paths
@@ -15,6 +16,7 @@ from .quantiles import HALF_SQUARES, MEDIAN, PER_SCORE, SCORES
 from .timeline import Timeline
 
 MARGIN = 2.0  # standard deviations beyond the cover on which Y is reported, where it is accurate
+_NEAR_START = np.linspace(-1, 1, 65)
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,9 @@ class Axis:
     deviation: float  # the diffusion's standard deviation: sqrt(maturity), unless X reverts
     cover: tuple[float, float]  # where the tolerance holds
     reported: tuple[float, float]  # where results are read, at any kept time
-    log_sizes: Array  # of Y at each quantile, as `truncation.log_sizes` gives them
+    log_sizes: Array  # of Y at each quantile, as `sizes.Sizes` describes them
     columns: tuple[int, int]  # the outermost quantiles that count
+    growth: float  # the log of the most by which the equation multiplies a change of Y
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -56,7 +59,10 @@ class Axis:
         # It is read from two to four standard deviations further out, past the foot of a payoff.
         step = 2 * PER_SCORE * ((heaviest > MEDIAN) - (heaviest < MEDIAN))
         near, far = (sizes.item(min(max(heaviest + k * step, 0), 2 * MEDIAN)) for k in (1, 2))
-        return 1 + min((far - near) / 2, abs(SCORES.item(heaviest))) if far > near else 1.0
+        rate = (far - near) / 2 if far > near else 0.0
+        if self.growth > STRONG:  # the tail of a distant value counts, however flat that value is
+            rate = max(rate, (2 * self.growth) ** 0.5)
+        return 1 + min(rate, abs(SCORES.item(heaviest)))
 
     def length(self, x: Array) -> Array:
         """The length in x of one standard deviation, at each point."""
@@ -90,6 +96,7 @@ class Domain:
     negligible: float  # an error that is left out with no further account
     amplifications: dict[float, float]  # by how much the event on each date multiplies an error
     amplification: float  # the same for all together
+    bounded_growth: float  # the part of the growth that does not make Y large
     is_moved_by_events: bool  # whether any event reads `after` at other points
     jumps: Jumps | None
     added_drift: AddedDrift
@@ -100,6 +107,26 @@ class Domain:
         """A typical size of Y."""
         likely = np.fmax.reduce(self.axes[0].log_sizes[0] - HALF_SQUARES)
         return max(float(np.exp(np.fmin(likely, 600))), self.negligible)
+
+    @cached_property
+    def largest(self) -> float:
+        """The largest size of Y at any quantile that counts."""
+        first, last = self.axes[0].columns
+        sizes = self.axes[0].log_sizes[0, first : last + 1]
+        return max(float(np.exp(np.fmin(np.fmax.reduce(sizes), 600))), self.negligible)
+
+    @property
+    def growth(self) -> float:
+        return self.axes[0].growth
+
+    def near_start(self) -> Array:
+        """Points within `MARGIN` of x0, on the line through it along each axis."""
+        lines, start = [], [[axis.lamperti.x0] for axis in self.axes]
+        for i, axis in enumerate(self.axes):
+            w = axis.deviation * _NEAR_START * (MARGIN if len(start) == 1 else 1.0)
+            lines.append(np.repeat(start, len(w), axis=1))
+            lines[-1][i] = axis.lamperti.x(w.clip(*axis.span))
+        return lines[0][0] if len(lines) == 1 else np.hstack(lines)
 
     def probability(self, x: Array) -> Array:
         """That of the coordinate which is furthest out, at each point."""

@@ -1,14 +1,16 @@
 """How large Y can be at each quantile of X, from everything that the problem puts into it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
 from ..._functions import COEFFICIENTS
 from ..equation import Equation
-from . import events, truncation
+from . import events, growth, truncation
 from .lamperti import Lamperti
+from .learned import Learned
 from .quantiles import HALF_SQUARES, MEDIAN, SCORES, Quantiles
 from .timeline import Timeline
 
@@ -30,17 +32,24 @@ def rays(
     )
 
 
+class Sizes(NamedTuple):
+    # Two rows of the log of the size of Y at each quantile, or NaN where it is undefined. The first
+    # has the linear growth on the way there from x0, and the second that of staying there.
+    logs: Array
+    linear_growth: float  # the log of the first kind, at the quantile that counts most
+    bounded_growth: float  # as `growth.bounded_growth` gives it
+    amplifications: dict[float, float]  # by how much the event on each date multiplies an error
+
+
 def sizes_of_y(
     equation: Equation,
     lampertis: Sequence[Lamperti],
     found: Sequence[Quantiles],
     loadings: Array,
     timeline: Timeline,
-) -> tuple[Array, dict[float, float]]:
-    """The log of the size of Y at each quantile, and the amplification of each event.
-
-    In d dimensions the size at a score is the largest on any ray at that distance, on both sides.
-    """
+    learned: Learned,
+) -> Sizes:
+    """In d dimensions the size at a score is the largest on any ray at that distance."""
     times, d = found[0].times, equation.d
     probability = np.exp(-HALF_SQUARES if d == 1 else -np.tile(HALF_SQUARES[MEDIAN:], _RAYS))
 
@@ -52,22 +61,41 @@ def sizes_of_y(
         ]
         return rays(lampertis, rows, loadings, SCORES[MEDIAN:])
 
-    sizes = truncation.log_sizes(equation, points(-1), timeline.times[:: 1 if d == 1 else 4])
+    def by_score(values: Array) -> Array:
+        if d == 1:
+            return values
+        outward = np.fmax.reduce(values.reshape(_RAYS, -1), axis=0)
+        return np.append(outward[:0:-1], outward)
+
+    last, sampled = points(-1), timeline.times[:: 1 if d == 1 else 4]
+    size = truncation.log_size(equation, last, sampled)
     if equation.has("barriers") or (d == 1 and set(equation.functions) & set(COEFFICIENTS)):
         # The way to maturity may lead through larger values than its end does.
         for row in range(0, len(times), len(times) // _SIZE_TIMES + 1):
-            earlier = truncation.log_sizes(equation, points(row), timeline.times[::4])
-            sizes = np.maximum(sizes, earlier)
+            size = np.maximum(size, truncation.log_size(equation, points(row), timeline.times[::4]))
     amplifications = {}
     for date, event in (equation.problem.events or {}).items():
         x = points(min(int(times.searchsorted(date)), len(times) - 1))
-        values = events.run(equation, date, event, x).values
-        sizes = np.fmax(sizes, np.log(np.abs(values) + truncation.TINY))
+        after = learned.after.get(date, equation.tame_terminal)
+        values = events.run(equation, date, event, x, after).values
+        size = np.fmax(size, np.log(np.abs(values) + truncation.TINY))
         if "events" in equation.untrusted:
             amplifications[date] = events.amplification(
-                equation, date, event, x, values, probability
+                equation, date, event, x, after, values, probability
             )
-    if d > 1:
-        outward = np.fmax.reduce(sizes.reshape(2, _RAYS, -1), axis=1)
-        sizes = np.hstack([outward[:, :0:-1], outward])
-    return sizes, amplifications
+
+    size, steady = by_score(size), 0.0
+    if "discount" not in equation.functions:
+        steady = max(0.0, -equation.problem.discount * equation.maturity)
+    if not (equation.has("driver") or "discount" in equation.functions):
+        return Sizes(np.array([size, size]) + steady, steady, 0.0, amplifications)
+    rates = np.fmax.reduce([growth.linear_rate(equation, t, last) for t in sampled], initial=0)
+    staying = by_score(rates) * equation.maturity
+    on_the_way = growth.along_paths(staying, *((found[0].w, times) if d == 1 else ()))
+    logs = np.array([size + on_the_way, size + staying]) + steady
+    heaviest = np.nan_to_num(logs[0] - HALF_SQUARES, nan=-np.inf).argmax()
+    some = last[..., :: 2 if d == 1 else _RAYS + 1]
+    bounded = growth.bounded_growth(
+        equation, timeline.times[::3], some, equation.tame_terminal(some)
+    )
+    return Sizes(logs, steady + on_the_way[heaviest], max(bounded, learned.growth), amplifications)

@@ -13,7 +13,7 @@ from ..._checks import Array
 from ..._core.runge_kutta import INSET
 from ..._functions import OBSTACLES
 from ..._quadrature import uneven_edges
-from ..equation import Equation
+from ..equation import Equation, Unknowns
 from . import time_panels
 from .quantiles import MEDIAN, PER_SCORE
 from .record import Domain
@@ -42,9 +42,20 @@ def likely_range(domain: Domain) -> Array:
     return np.array([axis.lamperti.x(np.array([w.min(), w.max()])) for axis, w in rows])
 
 
-def scan(equation: Equation, domain: Domain, timed: frozenset[str], tolerance: float) -> Timeline:
+def scan(
+    equation: Equation,
+    domain: Domain,
+    timed: frozenset[str],
+    tolerance: float,
+    seen: tuple[Array, Unknowns] | None = None,
+) -> Timeline:
+    """`seen` holds more points, with values that a solution took there, to search for a pulse."""
     maturity, (x, spare) = equation.maturity, _points(equation, domain)
     at, size = equation.stand_in(x), max(domain.size, tolerance)
+    if seen:
+        pairs = zip(at, seen[1], strict=True)
+        at = Unknowns(*(np.concatenate([a, b], axis=-1) for a, b in pairs if a is not None))
+        x, spare = np.concatenate([x, seen[0]], axis=-1), spare + seen[0].shape[-1]
     accuracy = float(np.clip(_ACCURACY * tolerance / size, *_ACCURACY_RANGE))
     # The change of each function that would change Y by about its size.
     length = domain.axes[0].length(x) if equation.d == 1 else np.finfo(float).tiny

@@ -12,23 +12,16 @@ TINY = 1e-300
 _FEWEST = 5 * PER_SCORE  # columns on each side, however small Y seems
 _MANY = 10 * PER_SCORE  # this far out, a value that overflows is the problem's fault
 _HUGE = 30.0  # the log of a size that an overflow plausibly follows
-_LINEAR = (1e6, 1e9)  # values of y at which a driver that is linear in y shows its rate
 HEAVY_JUMPS = (
     "The tail of jumps is too heavy for the growth of terminal: the expectation is infinite, or "
     "overflows. Thin the tail, or cap the terminal function."
 )
 
 
-def log_sizes(equation: Equation, x: Array, times: list[float]) -> Array:
-    """Two rows of the log of what the problem puts into Y at the points `x`, or NaN if undefined.
-
-    A negative discount, or a term of the driver that is linear in y, compounds it. The first row
-    allows half the maturity for that, as on a path that has to get there, and the second all of it.
-    """
+def log_size(equation: Equation, x: Array, times: list[float]) -> Array:
+    """The log of what the problem puts into Y at the points `x`, or NaN if that is undefined."""
     maturity, size = equation.maturity, np.abs(equation.sample_terminal(x))
-    growth = np.zeros(len(size))
     for t in times:
-        rate = 0.0 * growth
         for name, sign in (("obstacle", 1), ("upper_obstacle", -1)):
             if equation.has(name):
                 size = np.fmax(size, sign * equation.sample(name, t, x))
@@ -39,19 +32,9 @@ def log_sizes(equation: Equation, x: Array, times: list[float]) -> Array:
                 rebate = np.abs(equation.sample("rebate", t, x[..., stopped]))
                 size[stopped] = np.fmax(size[stopped], rebate)
         if equation.has("driver"):
-            source, near, far = (
-                equation.sample("driver", t, x, Unknowns(y + rate, 0 * x)) for y in (0, *_LINEAR)
-            )
+            source = equation.sample("driver", t, x, Unknowns(np.zeros(len(size)), 0 * x))
             size = np.fmax(size, np.nan_to_num(np.abs(source), posinf=0) * maturity)
-            slope = (far - source) / _LINEAR[1]
-            rate = np.where(np.abs((near - source) / _LINEAR[0] - slope) < slope / 10, slope, 0)
-        if "discount" in equation.functions:
-            rate = rate - equation.sample("discount", t, x)
-        growth = np.fmax(growth, rate * maturity)
-    size = np.log(size + TINY)
-    if "discount" not in equation.functions:
-        size += max(0.0, -equation.problem.discount * maturity)
-    return np.array([size + growth / 2, size + growth])
+    return np.log(size + TINY)
 
 
 def significant(log_size: Array, negligible: float) -> tuple[int, int]:

@@ -5,6 +5,7 @@ between the nodes, and what an interpolant of the nodes does not explain becomes
 """
 
 from collections.abc import Iterator
+from itertools import cycle, islice
 
 import numpy as np
 from scipy import ndimage
@@ -34,16 +35,21 @@ def hidden_features(facts: Facts, trial: Trial) -> Iterator[ErrorTerm]:
     errors = {name: 0.0 for name in names if may_have_features(getattr(equation.problem, name))}
     if not errors:
         return
-    # A constant stands for Y, whose own shape would only add roughness.
     start, maturity = equation.inner_start, equation.maturity
     y0, z0 = now.y_at(start), now.z_at(start)
     gamma0 = now.z_slope(start) if equation.is_second_order else None
-    for t in facts.audit_times:
+    # A constant stands for Y, whose own shape would only add roughness. A function may have detail
+    # that only some values of Y feel, so those at a few times take turns.
+    levels = [y0]
+    if any(map(equation.sees_solution, errors)):
+        levels += [read().y_at(start) for read in trial.checkpoints[::2]]
+    count = max(len(levels), len(facts.audit_times))
+    for t, y in islice(zip(cycle(facts.audit_times), cycle(levels)), count):
         lattice = trial.nodes(t)
         nodes, (x, probability, weights) = lattice.points(), _probes(facts, lattice, t)
         points = np.hstack([nodes, x])[0 if equation.d == 1 else slice(None)]
         zero, split = np.zeros(points.shape[-1]), nodes.shape[1]
-        at = Unknowns(y0 + zero, z0 + zero, None if gamma0 is None else gamma0 + zero)
+        at = Unknowns(y + zero, z0 + zero, None if gamma0 is None else gamma0 + zero)
         # The change in Y for a unit of each function.
         lengths = np.array([axis.length(row) for axis, row in zip(domain.axes, x, strict=True)])
         slopes = domain.size / lengths

@@ -12,12 +12,14 @@ import numpy as np
 
 from ..._checks import EPS, Array, Field
 from ..._profile import Profile
+from ..domain.growth import STRONG
 from ..domain.record import MARGIN
 from ..examine.facts import Facts
 from ..request import Z_MARGIN
 from ..trial import Trial
 
 _BIN = 1 / 4  # standard deviations; a bin also counts the differences in its two neighbours
+_FRONT = 0.1  # of the size of Y near x0: a difference this large is a front that has moved
 _MAX_BINS = 2**16
 
 
@@ -32,6 +34,8 @@ class Window(ABC):
         self.z_weight = request.tolerance / request.z_tolerance if request.z_tolerance else 0.0
         # An error in Y that varies over one standard deviation is this many times as large in Z.
         self.z_per_y = facts.equation.first_date**-0.5
+        # Where to look for a front, if the growth of Y can bring one.
+        self.near = facts.domain.near_start() if facts.domain.bounded_growth > STRONG else None
 
     def worst(self, estimate: Array) -> float:
         """The larger of the error of Y, and that of Z times tolerance / z_tolerance."""
@@ -50,6 +54,11 @@ class Window(ABC):
         rows = np.zeros((len(trial.profiles), self.bins + 1))
         for row, new, old in zip(rows, trial.profiles, other.profiles, strict=True):
             row[:-1] = self.difference_in_y(new, old)
+        if self.near is not None:
+            # A front that moves much between two trials may yet come to x0, where they agree.
+            largest = rows[0, :-1].max()
+            if largest > _FRONT * np.abs(trial.profiles[0].y_at(self.near)).max():
+                rows[0, :-1] = largest
         # Two values of Z at one point may agree by luck, but then those of Y around it do not.
         rows[0, -1] = max(np.abs(trial.z0 - other.z0).max(), self.z_per_y * rows[0, self.centre])
         return rows

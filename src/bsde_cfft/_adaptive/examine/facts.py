@@ -12,6 +12,7 @@ from numpy.polynomial import legendre
 from ..._checks import Array
 from ..._functions import COEFFICIENTS, OBSTACLES
 from ..._quadrature import uneven_edges
+from ..domain.growth import STRONG
 from ..domain.quantiles import MEDIAN
 from ..domain.record import Domain
 from ..domain.timeline import Timeline
@@ -118,7 +119,7 @@ class Facts:
         equation = self.equation
         times = [part * equation.maturity for part in _CHECKPOINTS]
         if equation.d == 1 or not equation.has_obstacle:
-            return [] if equation.is_linear else times
+            return [] if equation.is_linear and self.domain.growth <= STRONG else times
         if self.timeline.changes(*OBSTACLES):  # an obstacle may be in force only briefly
             times += self.timeline.times[::2]
         return sorted(times, reverse=True)

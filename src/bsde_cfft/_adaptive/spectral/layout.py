@@ -11,6 +11,7 @@ from ..._checks import EPS, Array
 from ..._coordinates import AxisMap, Points
 from ..._quadrature import GOLDEN
 from ..domain.axis_maps import fit_axis_map
+from ..domain.growth import STRONG
 from ..domain.quantiles import MEDIAN, PER_SCORE
 from ..domain.record import Axis
 from ..domain.truncation import significant
@@ -135,6 +136,8 @@ def lay_out(
     exponents = rates * (median[-1] - shift[-1]) + cumulant(rates * whole) + weight.offsets
     discounting = 0.0 if "discount" in facts.varying else facts.integral("discount", 0, maturity)
     exponent = (exponents.max() if rates.size else 0.0) - discounting
+    if domain.growth > STRONG and (facts.equation.has("driver") or "discount" in facts.varying):
+        exponent += max(domain.growth - domain.bounded_growth + min(discounting, 0.0), 0.0)
     span = float((low - shift).min()), float((high - shift).max())
     growth = math.exp(min(max(exponent, -600), 600))
     return Layout(axis_map, weight, motion, span, limits, deviation, finest, growth)

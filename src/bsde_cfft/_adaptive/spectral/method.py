@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._profile import Profile
+from ..domain.growth import STRONG
 from ..estimate.window import Interval
 from ..examine.facts import Facts
 from ..free_boundary import one_sided
@@ -27,6 +28,7 @@ from .weighted import SHARED_DECAY, WeightedEquation
 
 _CELLS_PER_PERIOD = 2.7  # to a period's standard deviation, which damps the top mode to round-off
 _SHORTEST_PERIOD = 1e-8  # of the variance: the spacing does not follow a period below it
+_FAR_FRONT = 7.0  # a tail this steep at a front is too small for the round-off of a transform
 _UNEVENLY_STIFF = 50.0  # df/dy times the maturity, past which implicit steps cost less
 
 
@@ -47,6 +49,7 @@ def suits_differences_better(facts: Facts) -> bool:
     has_kink = any(found.standing for each in facts.stretches[0] for found in each.breaks.values())
     return (
         has_front
+        or (facts.domain.bounded_growth > STRONG and facts.domain.axes[0].steepness > _FAR_FRONT)
         or has_kink
         or facts.stiffness[1] - SHARED_DECAY * facts.stiffness[0] > _UNEVENLY_STIFF
     )

@@ -14,5 +14,4 @@ def stable_level(method: Method[State], drift: float, diffusion: float, frequenc
     if not drift > 0:
         return Level()
     dt = max(_PECLET * diffusion / drift**2, _COURANT / (drift * frequency))
-    longest = max(block.end - block.start for period in method.periods for block in period.blocks)
-    return Level(time=int(np.clip(np.ceil(np.log2(longest / method.grading.parts / dt)), 0, 40)))
+    return Level(time=int(np.clip(np.ceil(np.log2(method.longest_step(Level()) / dt)), 0, 40)))

@@ -1,0 +1,101 @@
+"""By how much the equation multiplies a value on its way from a far quantile to x0.
+
+A negative discount, or a driver that rises with y, compounds what lies in the tails of X. There are
+two kinds of such growth. The linear kind goes on at any size of Y, and so makes Y large. The
+bounded kind stops, as in Fisher's equation: Y stays small, and yet a front comes in from afar.
+"""
+
+import numpy as np
+
+from ..._checks import Array
+from ..equation import Equation, Unknowns
+from .quantiles import SCORES
+
+# The log of the growth past which a trial can be wrong by the whole size of Y, and agree with the
+# next. The margins of the domain cover a smaller one.
+STRONG = 6.0
+_LARGE = (1e6, 1e9)  # values of y at which a driver that is linear in y shows its rate
+_WEAK = 1.0  # a log of the growth that is too small to be worth following along paths
+_STEPS = 8  # of a path; more follow a peak of the rate more closely
+_OFFSETS = 10 ** (np.arange(-18, 49) / 3)  # of the unit of Y: the widths of the secants
+_BEYOND = 1e3  # times the largest value of Y: no secant is wider
+_RESOLVED = 1e-7  # of the size of Y: a narrower secant would show round-off
+_LEVEL = 1.2  # a secant counts if neither of its neighbours is this many times as steep
+
+
+def linear_rate(equation: Equation, t: float, x: Array) -> Array:
+    """The rate at which a large Y grows at the points `x`, apart from a constant discount."""
+    rate = np.zeros(x.shape[-1])
+    if equation.has("driver"):
+        source, near, far = (
+            equation.sample("driver", t, x, Unknowns(y + rate, 0 * x)) for y in (0, *_LARGE)
+        )
+        slope = (far - source) / _LARGE[1]
+        rate = np.where(np.abs((near - source) / _LARGE[0] - slope) < slope / 10, slope, 0)
+    if "discount" in equation.functions:
+        rate = rate - equation.sample("discount", t, x)
+    return rate
+
+
+def along_paths(exponents: Array, w: Array | None = None, times: Array | None = None) -> Array:
+    """The log of the linear growth on the path to each quantile that contributes most.
+
+    `exponents` holds the rate times the maturity at each quantile at maturity. In one dimension `w`
+    holds the quantiles at `times`, so that a path can follow the drift. A path gains the integral
+    of the rate, and its log probability is that of a Brownian motion in the scores. Dynamic
+    programming finds the best sum of the two, as in the theory of large deviations.
+    """
+    if not np.ptp(exponents) > _WEAK:
+        return exponents
+    exponents = np.minimum(exponents, SCORES[-1] ** 2 * _STEPS**2)  # which no path can resist
+    cost = (SCORES[:, None] - SCORES) ** 2 * _STEPS / 2
+    best = plain = np.where(SCORES == 0, 0.0, -np.inf)
+    gain = np.zeros(len(SCORES))
+    for step in range(_STEPS + 1):
+        if step:
+            best, plain = (best + gain - cost).max(axis=1), (plain - cost).max(axis=1)
+        gain = _at_step(exponents, w, times, step / _STEPS) / (2 * _STEPS)  # the trapezoidal rule
+        best = best + gain * bool(step)
+    return best - plain
+
+
+def _at_step(exponents: Array, w: Array | None, times: Array | None, part: float) -> Array:
+    """`exponents` at that part of the maturity, when the median has not yet come all of its way."""
+    if w is None or times is None:
+        return exponents
+    medians = w[:, len(SCORES) // 2]
+    behind = np.interp(part * times[-1], times, medians) - medians[-1]
+    return np.interp(w[-1] + behind, np.maximum.accumulate(w[-1]), exponents)
+
+
+def bounded_growth(equation: Equation, times: list[float], x: Array, y: Array) -> float:
+    """The log of the most that a change of Y from `y` at the points `x` can grow, beyond linearly.
+
+    A change of any size counts, because a front can invade a state that small changes leave alone.
+    So the rate is the steepest secant of the driver from `y`. Secants that only get steeper, as
+    they narrow or as they widen, are left out: those are a jump of the driver, or a blow-up.
+    """
+    if not equation.has("driver"):
+        return 0.0
+    largest = float(np.abs(y).max()) or np.inf
+    unit = min(largest, max(float(np.median(np.abs(y))), 1.0))
+    offsets = unit * _OFFSETS[unit * _OFFSETS <= _BEYOND * largest]
+    steps = np.concatenate([[0.0], -offsets, offsets])
+    many = np.repeat(x, len(steps), axis=-1)
+    at, steepest = Unknowns((y[:, None] + steps).ravel(), 0 * many), 0.0
+    for t in times:
+        f = equation.sample("driver", t, many, at).reshape(len(y), -1)
+        is_resolved = (
+            np.abs(steps[1:])
+            > _RESOLVED * (np.abs(y) + np.abs(f[:, 0]) * equation.maturity)[:, None]
+        )
+        secants = np.where(is_resolved, (f[:, 1:] - f[:, :1]) / steps[1:], np.nan).reshape(
+            len(y), 2, -1
+        )
+        inner, neighbours = secants[..., 1:-1], np.maximum(secants[..., :-2], secants[..., 2:])
+        rate = np.max(
+            inner, axis=(1, 2), initial=0, where=np.isfinite(inner) & (neighbours < _LEVEL * inner)
+        )
+        rate -= equation.sample("discount", t, x).clip(0) + np.fmax(linear_rate(equation, t, x), 0)
+        steepest = float(np.fmax.reduce(rate, initial=steepest))
+    return steepest * equation.maturity

@@ -1,0 +1,20 @@
+"""What an earlier solution showed that the domain had guessed wrongly.
+
+The domain is found before there is a solution, so it reads the driver and the events with the
+terminal function in place of Y. estimate/guesses.py checks those guesses against the solution.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..._checks import Array, Function
+from ..equation import Unknowns
+from .girsanov import AddedDrift
+
+
+@dataclass(frozen=True)
+class Learned:
+    drift: AddedDrift | None = None  # that the solution adds to X
+    growth: float = 0.0  # as `growth.bounded_growth` gives it
+    values: tuple[Array, Unknowns] | None = None  # points x, and values that Y and Z take there
+    after: Mapping[float, Function] = field(default_factory=dict)  # Y just after some dates

@@ -1,0 +1,146 @@
+"""Check each guess of the domain against the solution, and say what a new domain must allow for.
+
+The domain reads the driver and the events with the terminal function in place of Y. A trial on a
+wider domain does not show all that this can miss. These are the guesses, and their checks:
+
+    the drift that the solution adds to X       measured on the solution
+    the growth of Y in the driver               measured from the values that Y takes
+    which functions of Y read t, and when       scanned again on those values
+    where events read Y, and its size then      watched in each trial, by `event_watch`
+
+The guesses of the examination, such as where the driver has kinks, only place the nodes. The audit
+checks those on the values of Y too.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..._checks import Array
+from ..._interpolation import LocalPolynomial
+from ..._profile import Profile
+from ..domain import time_scan
+from ..domain.extent import find_extent
+from ..domain.girsanov import AddedDrift, added_drifts, gradient_of
+from ..domain.growth import STRONG, bounded_growth
+from ..domain.learned import Learned
+from ..domain.marginal import marginal
+from ..equation import Unknowns
+from ..examine.facts import Facts
+from ..functions import functions_of_time
+from ..trial import Trial
+from .event_watch import LARGER
+
+_POINTS = 15  # at each checkpoint, spread as X is
+_SLACK = 2.0  # standard deviations, within which the check against a wider domain is enough
+_WIDER = 0.5  # standard deviations that a domain may fall short by, which its margin covers
+_BETWEEN = np.arange(4) / 4  # of the way from one checkpoint to the next, where Y is interpolated
+
+
+class Misjudged(Exception):
+    """A guess of the domain was wrong, and the solve must start again with what was `learned`."""
+
+    def __init__(self, learned: Learned, cause: str) -> None:
+        self.learned, self.cause = learned, cause
+
+
+def check_guesses(facts: Facts, known: Learned, trial: Trial) -> None:
+    """Raise `Misjudged` unless every guess holds on `trial`, which must be accurate."""
+    check_events(facts, known, trial)
+    if facts.equation.is_linear:
+        return
+    profiles = [read() for read in trial.checkpoints]
+    if drift := _unforeseen_drift(facts, profiles):
+        raise Misjudged(replace(known, drift=drift), "the drift that the solution adds to X")
+    values = _values_taken(facts, profiles, trial.profiles[0])
+    if growth := _unforeseen_growth(facts, *values):
+        raise Misjudged(replace(known, growth=growth), "the growth of Y in the driver")
+    if not known.values and _has_unforeseen_pulse(facts, *values):
+        raise Misjudged(replace(known, values=values), "the use of t")
+
+
+def check_events(facts: Facts, known: Learned, trial: Trial) -> None:
+    """The part of `check_guesses` for which a rough trial will do."""
+    learned = replace(known, after={**known.after, **trial.after})
+    if trial.after and _needs_another_domain(facts, learned):
+        raise Misjudged(learned, "what the events read")
+
+
+def _values_taken(facts: Facts, profiles: list[Profile], now: Profile) -> tuple[Array, Unknowns]:
+    """Points where X is likely to be, with Y and Z there at times from maturity back to 0."""
+    equation, domain = facts.equation, facts.domain
+    x = [
+        domain.scattered(t, _POINTS, 2.0) for t in (equation.maturity, *(p.t for p in profiles), 0)
+    ]
+    profiles = [*profiles, now]
+    y = [
+        equation.tame_terminal(x[0]),
+        *(p.y_at(each) for p, each in zip(profiles, x[1:], strict=True)),
+    ]
+    z = [p.z_at(each) for p, each in zip(profiles, x[1:], strict=True)]
+
+    def in_time(rows: list[Array]) -> Array:
+        parts = [a + part * (b - a) for a, b in pairwise(rows) for part in _BETWEEN]
+        return np.concatenate([*parts, rows[-1]], axis=-1)
+
+    gamma = None
+    if equation.is_second_order:
+        slopes = [p.z_slope(each) for p, each in zip(profiles, x[1:], strict=True)]
+        sigma = equation.sample("volatility", 0.0, in_time(x))
+        gamma = np.nan_to_num(in_time([slopes[0], *slopes]) / sigma, posinf=0, neginf=0)
+    return in_time(x), Unknowns(in_time(y), in_time([z[0], *z]), gamma)
+
+
+def _unforeseen_growth(facts: Facts, x: Array, at: Unknowns) -> float | None:
+    some = slice(None, None, len(_BETWEEN) + 3)
+    growth = bounded_growth(facts.equation, facts.timeline.times[::3], x[..., some], at.y[some])
+    guess = facts.domain.bounded_growth
+    return growth if growth > max(STRONG, 2 * guess) else None
+
+
+def _has_unforeseen_pulse(facts: Facts, x: Array, at: Unknowns) -> bool:
+    equation, timeline = facts.equation, facts.timeline
+    names = [n for n in equation.functions if n in equation.untrusted and equation.sees_solution(n)]
+    if functions_of_time(equation, [n for n in names if n not in timeline.timed], x, at):
+        return True
+    if not (timed := timeline.timed.intersection(names)):
+        return False
+    again = time_scan.scan(equation, facts.domain, timed, facts.request.strictest, (x, at))
+    return bool(np.setdiff1d(again.edges, timeline.edges).size)
+
+
+def _needs_another_domain(facts: Facts, learned: Learned) -> bool:
+    old, new = facts.domain, find_extent(facts.equation, facts.request, facts.timeline, learned)
+    if new.is_moved_by_events and not old.is_moved_by_events:
+        return True
+    return new.largest > LARGER * old.largest or any(
+        max(a.span[0] - b.span[0], b.span[1] - a.span[1]) > _WIDER * a.deviation
+        for a, b in zip(old.axes, new.axes, strict=True)
+    )
+
+
+def _unforeseen_drift(facts: Facts, profiles: list[Profile]) -> AddedDrift | None:
+    equation, domain, rows = facts.equation, facts.domain, []
+    process = marginal(equation, 0)
+    for profile in profiles:
+        x = domain.scattered(profile.t, _POINTS)
+        lengths = np.reshape(
+            [a.length(r) for a, r in zip(domain.axes, np.atleast_2d(x), strict=True)], x.shape
+        )
+        gradient = gradient_of(profile.y_at, x, lengths)
+        gamma = None
+        if equation.is_second_order and isinstance(profile.y_at, LocalPolynomial):
+            gamma = profile.y_at(x, 2)
+        drifts = added_drifts(equation, process, profile.t, x, profile.y_at(x), gradient, gamma)
+        drifts = np.median(drifts * equation.maturity / lengths, axis=0)
+        order = np.argsort(np.atleast_2d(x), axis=1)
+        lowest, highest = np.take_along_axis(drifts, order[:, [0, -1]], axis=1).T
+        middle = np.median(drifts, axis=1)
+        # A drift that turns back at the edge of where X was expected keeps X there.
+        rows.append([np.maximum(middle, lowest), np.minimum(middle, highest), middle])
+    (down, up, _), guess = np.mean(rows, axis=0), domain.added_drift
+    if (down >= guess.low - _SLACK).all() and (up <= guess.high + _SLACK).all():
+        return None
+    middles = np.array(rows)[:, 2]
+    return guess.including(AddedDrift(middles.min(axis=0), middles.max(axis=0)))
