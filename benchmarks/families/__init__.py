@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.families import (
     edges,
     features,
+    growth,
     markets,
     planes,
     rates,
@@ -80,6 +81,10 @@ FAMILIES = {
     second_order.manufactured_second_order: ("manufactured second order, 1e-6 to 1e-3", 16),
     sensitivities.z_tolerance: ("Z0 under z_tolerance, 1e-7 to 1e-4 of its size", 30),
     sensitivities.theta: ("theta, 1e-5 of its size, or 1% if American", 30),
+    growth.travelling_front: ("waves of Fisher's and Nagumo's equations, 1e-3 to 1e-1", 24),
+    growth.growing_tail: ("far tails under growth of up to e^50, 1e-3 to 1e-1 of Y0", 16),
+    growth.switching_pulse: ("a pulse that only a large Y feels, 1e-6 to 1e-3", 16),
+    growth.switching_event: ("an event that moves only a large Y, 1e-7 to 1e-3", 16),
 }
 
 

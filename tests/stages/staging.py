@@ -79,7 +79,7 @@ def profile_of(t, function, x):
 
 
 def trial_of(profile, *, nodes=None, checkpoints=()):
-    return Trial([profile], 1, len(profile.x), 0.0, (), nodes, list(checkpoints))
+    return Trial([profile], 1, len(profile.x), 0.0, (), nodes, list(checkpoints), {})
 
 
 def ladder(move, count, first=None):

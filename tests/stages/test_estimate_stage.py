@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from staging import QUIET, budget_of, differences_for, facts_of, profile_of, spectral_for, trial_of
 
-from bsde_cfft._adaptive.estimate.added_drift import unforeseen_drift
 from bsde_cfft._adaptive.estimate.audit import hidden_features
+from bsde_cfft._adaptive.estimate.guesses import _unforeseen_drift
 from bsde_cfft._adaptive.estimate.trend import Trend
 from bsde_cfft._adaptive.estimate.window import Interval
 from bsde_cfft._adaptive.method import Method
@@ -105,7 +105,7 @@ def test_a_drift_that_the_solution_adds_is_reported_only_if_the_domain_did_not_a
 
     def unforeseen(slope):
         profile = profile_of(0.5, lambda x: slope * x, X)
-        return unforeseen_drift(facts, trial_of(profile, checkpoints=[lambda: profile]))
+        return _unforeseen_drift(facts, [profile])
 
     assert unforeseen(1.0) is None
     assert unforeseen(9.0).high == pytest.approx(9, rel=1e-4)
