@@ -1,11 +1,11 @@
 """Vectors and matrices of coefficients, from the arrays and nested lists that users write."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ._checks import Array
+from ._progress import warn
 
 
 def as_vector(name: str, value: Any, d: int, points: int) -> Array:
@@ -40,11 +40,10 @@ def as_matrix(name: str, value: Any, d: int, points: int) -> Array:
 def warn_of_a_column(name: str, value: Any) -> None:
     """A column could mean a diagonal, as it does here, or one Brownian motion for all of X."""
     if all(_is_nested(row) and len(row) == 1 for row in value):
-        warnings.warn(
+        warn(
             f"{name} has shape ({len(value)}, 1), which is read as a diagonal, with a Brownian "
             "motion for each coordinate. Pass a flat list for that. For one shared Brownian "
-            "motion, pad each row with zeros to a square matrix.",
-            stacklevel=2,
+            "motion, pad each row with zeros to a square matrix."
         )
 
 

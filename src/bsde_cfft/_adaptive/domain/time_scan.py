@@ -4,7 +4,6 @@ A trial sees a function only at its own steps, so two trials could agree on miss
 The scan finds whatever lasts longer than 1/4000 of the maturity, at points where X is likely to be.
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +11,8 @@ import numpy as np
 from ..._checks import Array
 from ..._core.runge_kutta import INSET
 from ..._functions import OBSTACLES
+from ..._problem import SAME_TIME
+from ..._progress import warn
 from ..._quadrature import uneven_edges
 from ..equation import Equation
 from . import time_panels
@@ -66,7 +67,7 @@ def scan(equation: Equation, domain: Domain, timed: frozenset[str], tolerance: f
     for name in sorted(timed):
         sample = sampler(name)
         if name in OBSTACLES:
-            _warn_of_instants(name, sample, maturity, size)
+            _warn_of_instants(name, sample, equation, size)
         dense = sample(maturity * time_panels.DENSE)
         scale = least.get(name, size)
         found[name] = time_panels.find_panels(name, sample, dense, scale, spare, maturity, accuracy)
@@ -117,18 +118,27 @@ def _points(equation: Equation, domain: Domain) -> tuple[Array, int]:
     return np.concatenate([watched, barriers[np.isfinite(barriers)], spare]), _SPARE
 
 
-def _warn_of_instants(name: str, sample: Sampler, maturity: float, size: float) -> None:
-    """Look for a date on which an obstacle differs from itself just before and just after."""
+def _warn_of_instants(name: str, sample: Sampler, equation: Equation, size: float) -> None:
+    """Look for a date on which an obstacle differs from itself just before and just after.
+
+    The dates of events are left to dates.py, which can tell whether the difference matters.
+    """
+    maturity, known = equation.maturity, np.array(list(equation.dates))
     counts, gap = np.arange(1, _DATES_TRIED), maturity / time_panels.SAMPLES / 2
     dates = np.unique([maturity * counts / n for n in _PARTS] + [counts / n for n in _YEARS])
     dates = dates[(dates > gap) & (dates < maturity - gap)]
+    dates = dates[
+        known[known.searchsorted(dates - SAME_TIME * maturity)] > dates + SAME_TIME * maturity
+    ]
+    if not dates.size:
+        return
     before, now, after = (sample(dates + each) for each in (-gap, 0.0, gap))
     stands_out = (np.abs(now - before) > 100 * np.abs(after - before) + 1e-3 * size).any(axis=1)
     if stands_out.any():
-        warnings.warn(
+        warn(
             f"{name} is in force at t={dates[stands_out][0]:g} for less than "
             f"1/{time_panels.SAMPLES} of the maturity, which sampling cannot follow, so the result "
             "may ignore it. State single dates with "
             "events={date: lambda x, after: np.maximum(after(x), payoff(x))}.",
-            stacklevel=6,
+            topic=f"instants of {name}",
         )
