@@ -12,10 +12,9 @@ An array of points has the shape (points,) in one dimension and (d, points) in m
 drift have that shape too, and in d dimensions the volatility has the shape (d, d, points).
 """
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -315,17 +314,40 @@ def _with_column(
 ) -> Array | None:
     """The values of shape (times, points), or None if `function` wants one time at once."""
     parts = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for part in np.array_split(times, -(-len(times) // _COLUMN)):
-            try:
-                values = np.asarray(function(part[:, None].copy(), *arguments), dtype=float)
-                parts.append(np.broadcast_to(values, (len(part), len(arguments[0]))))
-            except Exception:  # whatever it is, the calls at single times will show if it is real
-                return None
-            if values.ndim < 2 or len(values) != len(part):
-                return None
+    for part in np.array_split(times, -(-len(times) // _COLUMN)):
+        column = part[:, None].copy().view(_Column)
+        column.misuses = []
+        try:
+            values = np.asarray(function(column, *arguments), dtype=float)
+            parts.append(np.broadcast_to(values, (len(part), len(arguments[0]))))
+        except Exception:  # whatever it is, the calls at single times will show if it is real
+            return None
+        if column.misuses or values.ndim < 2 or len(values) != len(part):
+            return None
     return np.concatenate(parts)
+
+
+class _Column(np.ndarray[Any, Any]):
+    """Times that record an attempt to read them as one number, for its failure may be caught."""
+
+    misuses: list[bool]  # shared with the arrays that are computed from these
+
+    def __array_finalize__(self, source: object) -> None:
+        self.misuses = getattr(source, "misuses", [])
+
+    def __array_function__(self, *call: Any) -> Any:
+        result = super().__array_function__(*call)
+        if type(result) is np.ndarray:  # as from np.interp and np.where
+            column = result.view(_Column)
+            column.misuses = self.misuses
+            return column
+        return result
+
+    def _as_number(self) -> NoReturn:
+        self.misuses.append(True)
+        raise TypeError("t is a column of times.")
+
+    __bool__ = __float__ = __int__ = _as_number
 
 
 def _is_same(points: Array, x: Array) -> bool:

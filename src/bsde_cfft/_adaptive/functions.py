@@ -6,11 +6,11 @@ Both would give wrong numbers in silence if these tests were not made.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NoReturn, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, call
 from .._problem import Event
 from .equation import Equation, Unknowns
 
@@ -102,39 +102,63 @@ def functions_of_time(equation: Equation, names: Sequence[str], x: Array) -> fro
     return frozenset(
         name
         for name in names
-        if reads_time(getattr(problem, name), *equation.arguments(name, x, at))
+        if reads_time(
+            getattr(problem, name), *equation.arguments(name, x, at), end=problem.maturity
+        )
     )
 
 
-class _TimeWasRead(BaseException):
-    """Not an Exception, so that a function's own handler does not swallow it."""
+_TRIED = (0.13, 0.79)  # of the maturity: far apart, and not round, for round times are special
 
 
-def _refuse(*_: object, **__: object) -> NoReturn:
-    raise _TimeWasRead
+def reads_time(function: object, *arrays: Array, end: float = 1.0) -> bool:
+    """Whether `function` uses t on these points, at any time up to `end`.
 
-
-# Every use of a number. A TypeError would not do, since the function might catch it.
-_OPERATORS = (
-    "add sub mul truediv floordiv mod divmod pow radd rsub rmul rtruediv rfloordiv rmod rpow"
-)
-_CONVERSIONS = "float int index bool hash repr str format array array_ufunc getattribute"
-_USES = f"{_OPERATORS} {_CONVERSIONS} neg pos abs round eq ne lt le gt ge".split()
-_Unreadable = type("_Unreadable", (), {f"__{use}__": _refuse for use in _USES})
-
-
-def reads_time(function: object, *arrays: Array) -> bool:
-    """Whether `function` uses t on these points. It is called with a t that raises on any use."""
+    Two plain calls settle most cases. They would miss a brief pulse, so a function that passes
+    them is called once more, with a t that records its use.
+    """
     if not callable(function):
         return False
+
+    def result(t: object) -> object:
+        return _contents(call("function", partial(function, t), *arrays))
+
+    early, late = (end * part for part in _TRIED)
+    uses: list[str] = []
     try:
-        return _holds_time(function(_Unreadable(), *arrays))
-    except (_TimeWasRead, Exception):
+        first = result(early)
+        return first != result(late) or first != result(_Recorder(late, uses)) or bool(uses)
+    except Exception:  # the calls that follow will show if it is real
         return True
 
 
-def _holds_time(result: object) -> bool:
-    """Whether t was handed back untouched, alone or in nested lists."""
+def _contents(result: Any) -> object:
+    """The bytes of an array, or of those in nested lists, so that a NaN equals itself."""
     if type(result) is list or type(result) is tuple:
-        return any(map(_holds_time, result))
-    return type(result) is _Unreadable or getattr(result, "dtype", None) == np.dtype(object)
+        return [_contents(each) for each in result]
+    return np.asarray(result, dtype=float).tobytes()
+
+
+class _Recorder:
+    """Acts as the float t, and appends each use to `uses`.
+
+    It raises nothing, for the function could catch that. It is no subclass of float, whose value
+    compiled code would read unseen, but `isinstance` takes it for one.
+    """
+
+    def __init__(self, t: float, uses: list[str]) -> None:
+        self.state = t, uses
+
+
+def _recorded(name: str) -> Callable[..., object]:
+    def use(self: _Recorder, *arguments: Any) -> object:
+        t, uses = object.__getattribute__(self, "state")
+        uses.append(name)
+        return getattr(t, name)(*(t if each is self else each for each in arguments))
+
+    return use
+
+
+for _name in {*vars(float), "__getattribute__", "__str__"} - {"__new__", "__doc__"}:
+    if _name.startswith("__"):
+        setattr(_Recorder, _name, _recorded(_name))
