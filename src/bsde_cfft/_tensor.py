@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._checks import Array
+from ._checks import Array, matmul
 from ._coordinates import Coordinates, Lattice
 from ._interpolation import NO_CUTS
 
@@ -22,7 +22,7 @@ def transform(array: Array, matrices: Iterable[Array]) -> Array:
     With one matrix for each axis, the axes end in the order in which they began.
     """
     for matrix in matrices:
-        array = (array.reshape(len(array), -1).T @ matrix.T).reshape(*array.shape[1:], -1)
+        array = matmul(array.reshape(len(array), -1).T, matrix.T).reshape(*array.shape[1:], -1)
     return array
 
 
@@ -168,7 +168,7 @@ class CosineSeries:
                 axis.waves(row[start : start + chunk], i == along)
                 for i, (axis, row) in enumerate(zip(self.axes, s, strict=True))
             )
-            total = first @ modes
+            total = matmul(first, modes)
             for waves in others:
                 total = (waves[:, None] @ total.reshape(*waves.shape, -1))[:, 0]
             parts.append(total[:, 0])
@@ -205,4 +205,4 @@ def _gradient(
 ) -> Array:
     s = coordinates.s(x)
     in_s = np.array([function.at(s, along) for along in range(len(s))])
-    return coordinates.inverse.T @ in_s / coordinates.derivatives(x)[0]
+    return matmul(coordinates.inverse.T, in_s) / coordinates.derivatives(x)[0]

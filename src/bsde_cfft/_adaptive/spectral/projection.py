@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._checks import EPS, Array
+from ..._checks import EPS, Array, matmul
 from ..._quadrature import POINTS, WEIGHTS
 
 _PARTS = 48  # that a panel is split into; more need fewer calls, and more points in each
@@ -64,7 +64,7 @@ def project(
     """
     points = (left[:, None] + width * SAMPLED).ravel()
     values = function(points, None if smooth is None else smooth.ravel()).reshape(len(left), -1)
-    misfits, projected = np.abs(values @ _MISFITS), values[:, :_GAUSS]
+    misfits, projected = np.abs(matmul(values, _MISFITS)), values[:, :_GAUSS]
     misfit = misfits[:, 0] + misfits[:, 1]
     allowed = max(accuracy.misfit, accuracy.mass / width) + _NOISE * np.abs(values[:, _GAUSS // 2])
     rough = (misfit > (allowed if width <= accuracy.widest else -1.0)).nonzero()[0]
@@ -74,10 +74,10 @@ def project(
         return Projection(projected, np.array([left, misfit * width])[:, rough])
 
     if smooth is not None:
-        smooth = smooth[rough, :_GAUSS] @ _TO_PARTS
+        smooth = matmul(smooth[rough, :_GAUSS], _TO_PARTS)
         smooth = smooth.reshape(-1, len(SAMPLED))
     starts = (left[rough, None] + width * _STARTS).ravel()
     parts = project(function, starts, width / _PARTS, smooth, accuracy)
     projected = projected.copy()
-    projected[rough] = parts.values.reshape(len(rough), -1) @ _FROM_PARTS
+    projected[rough] = matmul(parts.values.reshape(len(rough), -1), _FROM_PARTS)
     return Projection(projected, parts.unresolved)

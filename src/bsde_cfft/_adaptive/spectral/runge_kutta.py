@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Array, Field
+from ..._checks import Array, Field, sum_of_squares
 from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ..._interpolation import LocalPolynomial
 from ..coupling import check_for_shock, check_spread
@@ -73,7 +73,7 @@ class RungeKutta(Line[Modes]):
         top = np.pi / self.basis.ds
         viscosity = top * float(np.max(np.maximum(np.abs(b) - a * top, 0))) * (self.filter.real - 1)
         self.constant_part = on.jump_symbol + viscosity
-        state = Modes(modes, MAX_GROWTH**2 * max(1.0, float(np.vdot(modes, modes).real)))
+        state = Modes(modes, MAX_GROWTH**2 * max(1.0, sum_of_squares(modes)))
         s = self.fine_points(True)
         x, y = self.layout.x(end, s), self.sample(state, end, s)[0]
         seen = LocalPolynomial(x, y, DEGREE, is_even=isinstance(on.scale, float))
@@ -106,7 +106,7 @@ class RungeKutta(Line[Modes]):
         weights = self.weights(diffusion, rate, dt)
         inset = INSET * self.equation.maturity
         modes = etdrk4_step(state.modes, t, dt, weights, remainder, inset)
-        if not np.vdot(modes, modes).real <= state.limit:
+        if not sum_of_squares(modes) <= state.limit:
             raise blow_up(t)
         self.ledger.roundings = math.hypot(self.ledger.roundings, 2.0)
         variance = self._check_coupling(state, modes, t, dt) if self.equation.is_coupled else 0.0
