@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ._checks import Array, Field
+from ._checks import Array, Field, matmul
 
 Points = TypeVar("Points", float, Array)
 
@@ -105,10 +105,10 @@ class Coordinates:
         return np.array([each.q(row) for each, row in zip(self.maps, x, strict=True)])
 
     def s(self, x: Array) -> Array:
-        return self.inverse @ (self.q(x) - self.origin)
+        return matmul(self.inverse, self.q(x) - self.origin)
 
     def x(self, s: Array) -> Array:
-        q = self.matrix @ s + self.origin
+        q = matmul(self.matrix, s) + self.origin
         return np.array([each.x(row) for each, row in zip(self.maps, q, strict=True)])
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import fft, special
 
-from ._checks import EPS, Array, Function
+from ._checks import EPS, Array, Function, matmul
 
 
 def _gauss_legendre(count: int) -> tuple[Array, Array, Array]:
@@ -104,7 +104,7 @@ def partition(function: Function, edges: Array, misfit: float, mass: float = 0.0
     for depth in range(_MAX_DEPTH):
         values = function((left[:, None] + width[:, None] * TEST_POINTS).ravel())
         values = values.reshape(len(left), -1)
-        top = np.abs(values @ _TOP_COEFFICIENTS)
+        top = np.abs(matmul(values, _TOP_COEFFICIENTS))
         error = top[:, 0] + top[:, 1]
         rough = (error > misfit + _NOISE * np.abs(values[:, 4])) & (error * width > mass)
         rough = (rough & (width > 16 * EPS * np.abs(left))).nonzero()[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array, Function
+from .._checks import Array, Function, matmul
 from .._quadrature import Partition, partition, uneven_edges
 from .domain.record import Axis
 from .trial import ErrorTerm
@@ -44,4 +44,4 @@ def unresolved(axis: Axis, x: Array, masses: Array, is_terminal: bool) -> ErrorT
     """From the integrals in x of what no panel fitted, each weighted by its probability."""
     name = "terminal" if is_terminal else "an event"
     cause = f"noise or endless detail in {name} (smooth it, or flatten it far from x0)"
-    return ErrorTerm(cause, float(axis.probability(x) / axis.length(x) @ masses))
+    return ErrorTerm(cause, float(matmul(axis.probability(x) / axis.length(x), masses)))

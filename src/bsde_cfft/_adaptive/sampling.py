@@ -61,8 +61,8 @@ def project(
         values, found = _with_jumps_located(function, slab, values, known, along, negligible)
         corners.append(found)
         parts.append(transform(np.moveaxis(values, across, -1), others))
-    whole = np.tensordot(matrices[across], np.concatenate(parts), 1)
-    return Projection(np.moveaxis(whole, 0, across), np.hstack(corners))
+    whole = transform(np.concatenate(parts), [matrices[across]])
+    return Projection(np.moveaxis(whole, -1, across), np.hstack(corners))
 
 
 def most_crossed(values: Array) -> int:

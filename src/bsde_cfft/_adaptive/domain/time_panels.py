@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._checks import Array, ConvergenceError, Field, all_finite
+from ..._checks import Array, ConvergenceError, Field, all_finite, matmul
 from ..._core.runge_kutta import INSET
 from ..._quadrature import TEST_POINTS, TO_CHEBYSHEV
 
@@ -66,9 +66,9 @@ def find_panels(
     mix *= counts / (sizes * np.sqrt(counts.sum()))
 
     def signal(times: Array) -> Array:
-        return tame(sample(times * maturity)) @ mix
+        return matmul(tame(sample(times * maturity)), mix)
 
-    dense_signal = dense @ mix
+    dense_signal = matmul(dense, mix)
     edges, breaks = _refine(name, signal, dense_signal, np.empty(0), accuracy)
     if len(edges) > len(breaks) > 0:  # most of the other edges only led to the breaks
         edges, more = _refine(name, signal, dense_signal, breaks, accuracy)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from ..._checks import Array, Field
+from ..._checks import Array, Field, matmul
 from ..._coordinates import Lattice
 from ..._functions import OBSTACLES
 from ..._interpolation import LocalPolynomial
@@ -60,7 +60,7 @@ def hidden_features(facts: Facts, trial: Trial) -> Iterator[ErrorTerm]:
             if name in OBSTACLES:
                 error = (missed * probability).max()
             else:
-                error = (missed * effects[name]).sum(axis=0) @ weights
+                error = matmul((missed * effects[name]).sum(axis=0), weights)
             errors[name] = max(errors[name], float(error))
     yield from (finer_than_the_grid(name, error) for name, error in errors.items())
 

@@ -7,7 +7,7 @@ volatility is small it does not die out at all. Trials that both drop it would a
 import numpy as np
 from scipy import ndimage
 
-from ..._checks import Array, Field, Function
+from ..._checks import Array, Field, Function, matmul
 from ..._tensor import CosineSeries
 from ..domain.girsanov import gradient_of
 from ..equation import Unknowns
@@ -42,7 +42,7 @@ def dropped_on_a_line(
         * np.gradient(axis.lamperti.w(x))
         / (axis.deviation * (2 * np.pi) ** 0.5)
     )
-    return _named(period, float(effect @ mass))
+    return _named(period, float(matmul(effect, mass)))
 
 
 def dropped_on_a_box(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import EPS, Array, Function
+from ..._checks import EPS, Array, Function, matmul, sum_of_squares
 from ..._coordinates import Lattice
 from ..._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ..._functions import COEFFICIENTS
@@ -169,7 +169,7 @@ class Box(Stepper[BoxState]):
         distances = s - s.clip(*self.layout.middle.T[..., None])
         density = np.exp(-(distances**2) / (2 * variance)) / (2 * np.pi * variance) ** 0.5
         cell = math.prod(axis[1] - axis[0] for axis in lattice.axes)
-        error = float(np.linalg.norm(jumps * density.prod(axis=0))) * cell / 2
+        error = math.sqrt(sum_of_squares(jumps * density.prod(axis=0))) * cell / 2
         return ErrorTerm("a corner where two jumps of Y meet", error, Level(samples=1))
 
     def _is_in_ball(self, s: Array) -> Array | float:
@@ -286,7 +286,7 @@ class SteppedBox(Box):
             sigma = self.coefficients(self._key(t)).sigma
             y = derivative((0,) * d).ravel()
             z = (
-                sigma[..., 0].T @ gradient
+                matmul(sigma[..., 0].T, np.asarray(gradient))
                 if sigma.shape[-1] == 1
                 else np.einsum("ijp,ip->jp", sigma, gradient)
             )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import ndtr
 
-from ..._checks import Array
+from ..._checks import Array, matmul
 from ..._coordinates import Coordinates, LogarithmicMap
 from ..._functions import COEFFICIENTS
 from ..domain.axis_maps import fit_axis_map
@@ -51,9 +51,9 @@ def factors(
     scale, bend = frame.derivatives(x)
     sigma = equation.values("volatility", t, x) / scale[:, None]
     drift = equation.values("drift", t, x) / scale - (sigma**2).sum(axis=1) / 2 * bend
-    sigma = np.tensordot(frame.inverse, sigma, 1)
+    sigma = matmul(frame.inverse, sigma.reshape(len(sigma), -1)).reshape(sigma.shape)
     a = covariance_of(sigma) / 2
-    return FrameCoefficients(sigma, a, frame.inverse @ (drift - velocity))
+    return FrameCoefficients(sigma, a, matmul(frame.inverse, drift - velocity))
 
 
 @dataclass(frozen=True)
