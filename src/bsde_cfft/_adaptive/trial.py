@@ -1,7 +1,7 @@
 """What passes between a method and the loop that refines it: levels, trials and their errors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .._checks import Array, Field, NotFiniteError
@@ -71,6 +71,7 @@ class Trial:
     errors: tuple[ErrorTerm, ...]  # what the steppers know that they missed
     nodes: Callable[[float], Lattice]  # where they sampled the functions of the problem at a time
     checkpoints: list[Callable[[], Profile]]  # Y at a few times, latest first, read on demand
+    omissions: dict[tuple[float, str], float] = field(default_factory=dict)  # see dates.py
     z0: Array | None = None  # shape (d,), once `Method.result` has read it
 
 
