@@ -1,7 +1,8 @@
 """The density of jumps: whether it is one, where its mass lies, and how far it carries X.
 
-It is sampled at sizes that grow geometrically, and cut into panels on which it is smooth. The
-result integrates it accurately against any Fourier mode, and roughly against anything else.
+It is sampled at sizes that grow geometrically, and at round ones, where users put a narrow peak
+for a jump of fixed size. It is then cut into panels on which it is smooth. The result integrates
+it accurately against any Fourier mode, and roughly against anything else.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..._checks import Array, ConvergenceError, Function
+from ..._checks import EPS, Array, ConvergenceError, Function, matmul
+from ..._progress import warn
 from ..._quadrature import POINTS, WEIGHTS, fourier_integrals, partition
 from ..functions import check_pointwise
 from .quantiles import MEDIAN, SCORES
@@ -19,6 +21,14 @@ from .truncation import HEAVY_JUMPS
 # Sizes of jump in standard deviations of the diffusion, 1% apart: a density is seen if it is
 # wider than about 1/1000 of its distance from 0.
 _SIZES = np.geomspace(1e-13, 1e7, 4601)
+# Where narrow peaks are suspected, the likely sizes are also sampled 1/40,000 of themselves apart.
+_CLOSE = (1e-3, 1e3, 2**19)  # more find narrower peaks, and take longer than the solve
+_NARROW = 1e-3  # of its size: a peak that falls by half within this could lie between the samples
+_GRADED = 1e-2 * 0.5 ** np.arange(44)  # of its size: edges beside a peak, down to round-off
+_BESIDE = 1e-11  # of a round size: past rounding, and within any peak that can be integrated
+_MAX_PEAKS = 1000  # that get such edges; more serve a longer comb, and waste more time on noise
+_CONVERGED = 1e-4  # of the total rate; a smaller error of the quadrature joins the estimate
+_REACH = 20.0  # standard deviations: about the length of a grid, whose rounding the sizes share
 _DECADE = 230  # panels
 _SHRINKS = 0.9  # an integrable density has less than this part of a decade's mass in the next
 _DIED_OUT = 1e-15  # of the total rate; an overflow beyond such a tail is harmless
@@ -34,6 +44,7 @@ class Jumps:
     sizes: Array  # with `rates`, a coarse discrete version of it
     rates: Array
     is_endless: bool  # whether it has mass out to the largest size that is looked at
+    rate_error: float  # of the quadrature, as where rounding in j blurs a narrow peak
 
     @property
     def rate(self) -> float:
@@ -51,7 +62,9 @@ class Jumps:
 
     def cumulant(self, w: Array, maturity: float) -> Array:
         """Roughly log E exp(w J), where J is the sum of the jumps less their steady part."""
-        per_time = np.expm1(np.outer(w, self.sizes)) @ self.rates - w * self.steady_speed(maturity)
+        per_time = matmul(np.expm1(np.outer(w, self.sizes)), self.rates) - w * self.steady_speed(
+            maturity
+        )
         return maturity * per_time
 
     @cached_property
@@ -105,16 +118,31 @@ def tabulate(raw: Function, deviation: float) -> Jumps | None:
 
     sizes = deviation * _SIZES
     check_pointwise("jumps", raw, deviation * np.sinh(np.linspace(-6, 6, 64)))
-    masses = [_masses(raw, sign * sizes) for sign in (-1, 1)]
-    total = float(np.nansum(masses))
-    for sign, mass in zip((-1, 1), masses, strict=True):
-        _check_integrable(mass, sign * sizes, total)
+    edges = np.concatenate([-sizes[::-1], sizes])
+    j = _gauss_points(edges)
+    values = _not_negative(raw, j)
+    mass = _integrals(values, edges)
+    peaks, is_narrow = _peaks(density, j, values, _ROUND[np.abs(_ROUND) < sizes[-1]])
+    if is_narrow or not np.nansum(mass):  # there may be more, at sizes that are not round
+        close = deviation * np.geomspace(*_CLOSE)
+        more, _ = _peaks(density, j, values, np.concatenate([-close[::-1], close]))
+        peaks = np.append(peaks, more)
+    total, sides = float(np.nansum(mass)), (mass[: len(sizes) - 1][::-1], mass[len(sizes) :])
+    if peaks.size:
+        edges = np.union1d(edges, np.outer(peaks, np.append(1 - _GRADED, 1 + _GRADED)))
+        total = float(_masses(density, edges).sum()) if total < np.inf else total
+    for sign, side in zip((-1, 1), sides, strict=True):
+        _check_integrable(side, sign * sizes, total)
     if not total:
+        warn(
+            "jumps is 0 at every size that was tried, so X is taken not to jump. If that is meant, "
+            "pass jumps=None. If it has a narrow peak, widen that to 1e-4 of its distance from 0."
+        )
         return None
 
-    edges = np.concatenate([-sizes[::-1], sizes])
     edges = np.union1d(edges, partition(density, edges, 0.0, _ACCURACY * total).edges)
     mass = _masses(density, edges)
+    rate_error = _rate_error(density, edges, mass, _REACH * deviation)
     centres = (edges[1:] + edges[:-1]) / 2
     bins = np.sign(centres) * (sizes.searchsorted(np.abs(centres)) * _BINS // len(sizes))
     bins = (bins - bins.min()).astype(int)
@@ -123,7 +151,7 @@ def tabulate(raw: Function, deviation: float) -> Jumps | None:
     counts = np.flatnonzero(mass > _ACCURACY**2 * total)
     smooth = np.union1d(edges[counts], edges[counts + 1])
     is_endless = bool(mass[0] or mass[-1])
-    return Jumps(density, smooth, means, rates[rates > 0], is_endless)
+    return Jumps(density, smooth, means, rates[rates > 0], is_endless, rate_error)
 
 
 def check_mean(jumps: Jumps, after_one: Array, negligible: float) -> None:
@@ -136,9 +164,82 @@ def check_mean(jumps: Jumps, after_one: Array, negligible: float) -> None:
         raise ConvergenceError(HEAVY_JUMPS)
 
 
+def _round_sizes() -> Array:
+    """Numbers of three digits, small fractions, and the logarithms of such factors, with signs."""
+    digits = np.arange(100, 1000)
+    decimals = np.concatenate([digits / 10.0**k for k in range(8)] + [digits * 10.0, digits * 1e2])
+    fractions = (np.arange(1, 25)[:, None] / np.arange(1, 25)).ravel()
+    factors = np.concatenate([np.arange(1, 2000) / 1000, np.arange(200, 1001) / 100, fractions])
+    sizes = np.concatenate([decimals, fractions, np.abs(np.log(factors[factors != 1]))])
+    # A peak may also begin or end at such a size, and leave the size itself out.
+    return np.unique(np.outer(np.append(-sizes, sizes), [1 - _BESIDE, 1, 1 + _BESIDE]))
+
+
+_ROUND = _round_sizes()
+
+
+def _peaks(density: Function, j: Array, values: Array, more: Array) -> tuple[Array, bool]:
+    """The sizes at which samples show a sharp peak, and whether any of those is `_NARROW`.
+
+    The samples are `values` at `j`, and new ones at `more`. The far tail of a peak is enough.
+    """
+    j, values = np.append(j, more), np.append(values, density(more))
+    order = np.argsort(j, kind="stable")
+    j, values = j[order], values[order]
+    tops = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+    if not tops.size:
+        return j[tops], False
+    j, heights = j[tops], values[tops]
+    offsets = np.array([[-_NARROW], [_NARROW], [-4 * EPS], [4 * EPS]])
+    beside, adjacent = density((j * (1 + offsets)).ravel()).reshape(2, 2, -1).max(axis=1)
+    # Two pieces that both include their common end make a point of up to twice the height.
+    is_point = (heights > 4 * adjacent) & (heights > _DIED_OUT) & (heights < np.inf)
+    if is_point.any():
+        raise ValueError(_too_narrow(j[is_point][0], "has no width"))
+    sharp = np.flatnonzero(beside < (1 - _NARROW) * adjacent)
+    sharp = sharp[np.argsort(-heights[sharp])[:_MAX_PEAKS]]
+    return j[sharp], bool((beside < adjacent / 2).any())
+
+
+def _rate_error(density: Function, edges: Array, mass: Array, reach: float) -> float:
+    """How the `mass` changes if its panels are halved, and j is rounded as on a grid that long."""
+    # Rounding is harmless but for the shortest panels, which cluster at peaks, kinks and jumps.
+    centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    short = np.flatnonzero((widths < _NARROW * np.abs(centres)) & (mass > 0))
+    if not short.size:
+        return 0.0
+    halves = edges[short, None] + widths[short, None] * np.append(POINTS, 1 + POINTS) / 2
+    # The shortest jumps hardly move X, so the error in their rate does no harm.
+    shift = np.minimum(reach, np.abs(centres[short, None]) / _NARROW)
+    values = density(((halves + shift) - shift).ravel()).reshape(halves.shape)
+    changes = matmul(values, np.tile(WEIGHTS, 2)) * widths[short] / 2 - mass[short]
+    error = max(abs(float(changes.sum())), float(np.sqrt((changes**2).sum())))
+    if error > _CONVERGED * mass.sum():
+        worst = centres[short[np.abs(changes).argmax()]]
+        raise ValueError(_too_narrow(worst, "has an integral that does not converge"))
+    return error
+
+
+def _too_narrow(size: float, fault: str) -> str:
+    return (
+        f"jumps has a peak at j={size:.6g} that {fault}; state a jump of that size as "
+        f"rate * scipy.stats.norm.pdf(j, {size:.12g}, {1e-6 * abs(size):.0e})."
+    )
+
+
 def _masses(density: Function, edges: Array) -> Array:
-    widths = np.diff(edges)
-    j = (edges[:-1, None] + widths[:, None] * POINTS).ravel()
+    return _integrals(_not_negative(density, _gauss_points(edges)), edges)
+
+
+def _gauss_points(edges: Array) -> Array:
+    return (edges[:-1, None] + np.diff(edges)[:, None] * POINTS).ravel()
+
+
+def _integrals(values: Array, edges: Array) -> Array:
+    return matmul(values.reshape(-1, len(POINTS)), WEIGHTS) * np.diff(edges)
+
+
+def _not_negative(density: Function, j: Array) -> Array:
     values = density(j)
     if (values < 0).any():
         i = int(np.nanargmin(values))
@@ -146,7 +247,7 @@ def _masses(density: Function, edges: Array) -> Array:
             f"jumps is negative, {values[i]:.6g} at j={j[i]:.6g}; pass a rate times a probability "
             "density."
         )
-    return values.reshape(len(widths), -1) @ WEIGHTS * np.abs(widths)
+    return values
 
 
 def _check_integrable(mass: Array, sizes: Array, total: float) -> None:
