@@ -127,7 +127,7 @@ class Solution(Snapshot):
     z_error : float or None
         The same for `z0`, in its worst entry. Where Z jumps at x0, it is at least half the jump.
     history : tuple of Snapshot
-        One for each of `keep_times`, earliest first.
+        One for each distinct time in `keep_times`, earliest first.
     steps, intervals : int
         The final discretisation.
     work : int or None
@@ -242,7 +242,7 @@ def check_history_size(times: int, nodes: int) -> None:
 
 
 def kept_times(keep_times: ArrayLike, maturity: float) -> Array:
-    """Validate `keep_times`; return them sorted, with the ends exact."""
+    """Validate `keep_times`; return the distinct ones sorted, with the ends then made exact."""
     times = numbers("keep_times", keep_times).ravel()
     if not times.size:
         return times
@@ -251,10 +251,12 @@ def kept_times(keep_times: ArrayLike, maturity: float) -> Array:
             f"keep_times holds {times.size} times, past the size limit of {MAX_KEPT_TIMES}; "
             "keep fewer."
         )
+    times = np.unique(times)
     times[np.abs(times - maturity) < SAME_TIME * maturity] = maturity
+    times[(times < 0) & (times > -SAME_TIME * maturity)] = 0.0
     outside = (times < 0) | (times > maturity)
     if outside.any():
         raise ValueError(
             f"keep_times holds {times[outside][0]:g}; pass times between 0 and {maturity:g}."
         )
-    return np.unique(times)
+    return times

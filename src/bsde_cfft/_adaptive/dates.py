@@ -2,7 +2,8 @@
 
 Y just after a date meets the obstacles' limits from the right. The events turn that into Y just
 before it, which meets their limits from the left. The two limits differ where an obstacle jumps on
-the date, as a call price with accrued interest does when the coupon is paid.
+the date, as a call price with accrued interest does when the coupon is paid. The
+obstacle's value on the date itself is not used, so a solve warns where that value would matter.
 """
 
 from dataclasses import dataclass, replace
@@ -13,9 +14,17 @@ from .._checks import Array, finite
 from .._functions import OBSTACLES
 from .._problem import SAME_TIME, Event
 from .._profile import Profile
+from .._progress import warn
+from .domain.quantiles import SCORES
+from .domain.record import Domain
 from .equation import Equation, between
 
 ONE_SIDE = 2 * SAME_TIME  # of the maturity: far enough from a date to be on one side of it
+_POINTS = 512  # at which an obstacle on a date is compared with Y; more see narrower parts of it
+_WIDTH = 2.5  # of their spread over that of X: wider sees rarer contact, and less of the likely
+_LISTED = 5  # further dates that a warning names
+
+Omissions = dict[tuple[float, str], float]  # by date and obstacle: about how far it would move y0
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Before:
     t: float
     events: tuple[Event, ...]  # the latest first
     later: Profile | None  # Y as the later period left it at t; None at maturity
+    on_date: str = ""  # an obstacle whose value at t itself also binds Y just after t
 
     def __call__(self, x: Array, known: Array | None = None) -> Array:
         """`known` may hold the values of `later` at `x`, which spares interpolating them."""
@@ -46,6 +56,9 @@ class Before:
         else:  # the domain ends where the process does not go
             y = later.y_at(np.minimum(np.maximum(x, later.domain[0]), later.domain[1]))
         y = self._clipped(+1, x, y)
+        if self.on_date:
+            bound = equation.sample(self.on_date, self.t, self._finite(x))
+            y = np.fmax(y, bound) if self.on_date == "obstacle" else np.fmin(y, bound)
         if equation.has("barriers"):
             low, high = equation.barriers.T[..., None]
             past = ((x < low) | (x > high)).any(axis=0)
@@ -75,5 +88,50 @@ class Before:
         if not equation.has_obstacle:
             return y
         t = min(max(self.t + side * ONE_SIDE * maturity, 0.0), maturity)
-        # An event may read Y at an infinite point, such as the logarithm of zero.
-        return between(y, *equation.obstacles(t, np.where(np.isfinite(x), x, equation.start)))
+        return between(y, *equation.obstacles(t, self._finite(x)))
+
+    def _finite(self, x: Array) -> Array:
+        """An event may read Y at an infinite point, such as the logarithm of zero."""
+        return np.where(np.isfinite(x), x, self.equation.start)
+
+
+def omissions(before: Before, domain: Domain) -> Omissions:
+    """The mean change in Y just before an event, were each obstacle's value on its date used."""
+    equation, t = before.equation, before.t
+    names = sorted(domain.timeline.timed.intersection(OBSTACLES))
+    if not (names and before.events and before.later):
+        return {}
+    # Importance sampling, since contact may be rare and still matter at a fine tolerance.
+    noise = np.random.default_rng(0).standard_normal((equation.d, _POINTS))
+    weights = _WIDTH**equation.d * np.exp((1 - _WIDTH**2) * (noise**2).sum(axis=0) / 2)
+    rows = zip(domain.axes, _WIDTH * domain.loadings @ noise, strict=True)
+    x = np.array([axis.at(t, row.clip(*SCORES[list(axis.columns)])) for axis, row in rows])
+    x = np.clip(x, *equation.barriers.T[..., None])
+    x, found = x[0] if equation.d == 1 else x, {}
+    for name in names:
+        later = min(t + ONE_SIDE * equation.maturity, equation.maturity)
+        gap = equation.sample(name, t, x) - equation.sample(name, later, x)
+        if ((gap if name == "obstacle" else -gap) > domain.negligible).any():
+            change = np.abs(replace(before, on_date=name)(x) - before(x))
+            found[t, name] = domain.amplification * float(np.mean(weights * change))
+    return found
+
+
+def warn_of_omissions(found: Omissions, tolerance: float) -> None:
+    if not sum(found.values()) > tolerance:
+        return
+    t, name = max(found, key=found.__getitem__)
+    others = sorted(
+        {date for (date, _), size in found.items() if size > tolerance / len(found)} - {t}
+    )
+    listed = ", ".join(f"{date:g}" for date in others[:_LISTED]) + ", ..." * (len(others) > _LISTED)
+    date, clip = repr(t).removesuffix(".0"), "np.maximum" if name == "obstacle" else "np.minimum"
+    warn(
+        f"{name} would change Y if its value at t={date} itself were used, but on the date of an "
+        "event only its limits from each side are. If it also binds Y just after the event, "
+        f"replace that event by lambda x, after: event(x, lambda x: {clip}(after(x), "
+        f"{name}({date}, x))). If not, give it at t={date} the value that it has just after."
+        + f" The same goes for t={listed}."
+        * bool(others),
+        topic="an obstacle on a date",
+    )

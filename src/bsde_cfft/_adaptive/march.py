@@ -14,7 +14,7 @@ from .._checks import EPS, Function, NotFiniteError
 from .._coordinates import Lattice
 from .._profile import Profile
 from .._progress import StepLog
-from .dates import Before
+from .dates import Before, Omissions, omissions
 from .examine.facts import Facts
 from .time_mesh import Period, Step
 from .trial import ErrorTerm, Level, Trial, left_finite_range
@@ -82,6 +82,7 @@ def march(
     due = list(facts.checkpoint_times)
     checkpoints: list[Callable[[], Profile]] = []
     grids: list[tuple[float, Callable[[float], Lattice]]] = []
+    omitted: Omissions = {}
     step_log, later = StepLog(maturity), None
 
     def dated(before: Before) -> Profile:
@@ -91,6 +92,7 @@ def march(
         before = Before(equation, period.end, period.events, later)
         stepper = stepper_of(period)
         state = stepper.initial(before)
+        omitted |= omissions(before, facts.domain)
         if period.end in kept:
             profiles.append(dated(before))
         for t, dt in stepper.steps(parts, state):
@@ -104,6 +106,7 @@ def march(
             count += 1
             if t in kept and t != period.start:
                 profiles.append(stepper.read(state, t, True))
+                kept.remove(t)  # steps that are shorter than the rounding of t end on it again
             while due and t <= due[0]:
                 checkpoints.append(partial(stepper.read, state, t, True))
                 del due[0]
@@ -120,5 +123,8 @@ def march(
         return next(each for start, each in grids if start <= t)(t)
 
     noise = EPS * ledger.roundings * ledger.largest
+    if (jumps := facts.domain.jumps) and jumps.rate_error:
+        size = 2 * jumps.rate_error * maturity * facts.domain.size * facts.domain.amplification
+        ledger.add_error(ErrorTerm("rounding in j, at a narrow peak or an edge of jumps,", size))
     errors = tuple(ledger.errors.values())
-    return Trial(profiles[::-1], count, ledger.cells, noise, errors, nodes, checkpoints)
+    return Trial(profiles[::-1], count, ledger.cells, noise, errors, nodes, checkpoints, omitted)
