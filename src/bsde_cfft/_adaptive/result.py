@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Array, ConvergenceError
 from .._profile import Profile
 from .._solution import Snapshot, Solution
+from .dates import warn_of_omissions
 from .equation import Equation
 from .examine.facts import Facts
 from .march import State
@@ -22,6 +23,7 @@ def solution_of(search: Search[State]) -> Solution:
     assert search.best is not None
     method, (trial, estimate, _) = search.method, search.best
     equation, request = method.equation, method.facts.request
+    warn_of_omissions(trial.omissions, request.tolerance)
     snapshots: list[Snapshot] = []
     z_error = estimate.item(0, -1)
     for whole, row in zip(trial.profiles, estimate, strict=True):
@@ -33,7 +35,7 @@ def solution_of(search: Search[State]) -> Solution:
             profile = with_rebate(equation, profile, request.cover)
         snapshots.append(Snapshot(profile, error))
     now, (y0, z0) = snapshots[0], _at_start(equation, snapshots[0]._profile)
-    history = tuple(snapshots[0 if request.keep[:1].tolist() == [0] else 1 :])
+    history = request.history(snapshots)
     counts = trial.steps, trial.cells, int(search.budget.spent)
     return Solution(
         now._profile, now.error, equation.problem, y0, z0, history, *counts, None, z_error
@@ -42,7 +44,7 @@ def solution_of(search: Search[State]) -> Solution:
 
 def stopped_solution(equation: Equation, request: Request) -> Solution:
     """For a cover that lies wholly on or past a barrier."""
-    now, *later = (only_rebate(equation, t, request.cover) for t in [0.0, *request.keep.tolist()])
+    now, *later = (only_rebate(equation, t, request.cover) for t in [0.0, *request.asked.tolist()])
     history = tuple(Snapshot(each, 0.0) for each in later)
     return Solution(
         now, 0.0, equation.problem, *_at_start(equation, now), history, 0, 0, 0, None, 0.0
