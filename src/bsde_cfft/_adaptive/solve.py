@@ -18,7 +18,7 @@ from .._functions import NoZError
 from .._problem import BSDE
 from .._progress import StatusLine
 from .._solution import Solution
-from .differences.method import differences
+from .differences.method import declined, differences
 from .domain.find import find_domain
 from .equation import Equation
 from .estimate.added_drift import unforeseen_drift
@@ -86,7 +86,7 @@ def solve(
     request = checked_request(equation, tolerance, z_tolerance, cover, keep_times)
     with StatusLine(progress) as status:
         solution = solve_request(equation, request, Budget(max_work, status))
-    assert solution is not None  # for the differences take every problem
+    assert solution is not None  # which only a choice of methods can give
     return solution
 
 
@@ -107,7 +107,9 @@ def solve_request(
             for _ in range(_DOMAINS):
                 facts = examine(equation, request, find_domain(equation, request, drift))
                 if (search := _search(facts, names or _order(facts), budget)) is None:
-                    return None
+                    if names:
+                        return None
+                    raise declined(equation)
                 assert search.best is not None
                 if (drift := unforeseen_drift(facts, search.best.trial)) is None:
                     return _checked(request, solution_of(search))

@@ -26,6 +26,7 @@ from .box_layout import BoxLayout, extremes, factors, lay_out_box, vertices
 from .settings import STEPPED_TERMS, left_over
 from .stability import stable_level
 
+_TERMS = {"driver", "events", "barriers"}  # that it consumes; barriers only if X never gets there
 MAX_NODES = 2**21  # with some 60 arrays of that length, about 1 GB
 _MAX_AXIS = 2**11  # nodes; its matrices are square
 _MAX_MATRIX = 2**25  # entries of the matrices that take samples to modes, and of their products
@@ -46,6 +47,8 @@ _SAMPLING = Refinement(
 
 
 def on_a_box(facts: Facts) -> "SpectralBox | None":
+    if not facts.equation.terms <= _TERMS:
+        return None
     # Whether X reaches a boundary depends on the frame, for a logarithm takes a zero to infinity.
     if not left_over(facts) <= {*STEPPED_TERMS, "boundary"}:
         return None
