@@ -16,7 +16,6 @@ from ..._coordinates import Coordinates, Lattice
 from ..._profile import Profile
 from ..._solution import check_history_size
 from ..._tensor import TensorPolynomial, values_on
-from ..domain.quantiles import MEDIAN
 from ..equation import between
 from ..estimate.missed_peaks import missed_peaks
 from ..estimate.shells import Shells
@@ -163,9 +162,7 @@ class DifferencesOnABox(Differences[BoxValues]):
 
     def _medians(self, t: float) -> list[float]:
         """In w. Results at a kept time are shown around them."""
-        return [
-            float(np.interp(t, a.times, a.quantiles[:, MEDIAN])) * bool(t) for a in self.domain.axes
-        ]
+        return [float(np.interp(t, a.times, a.own_median)) * bool(t) for a in self.domain.axes]
 
     def _room(self, t: float) -> Array:
         rows = zip(self.domain.axes, self._medians(t), strict=True)

@@ -64,13 +64,16 @@ def find_extent(
         starts = [by_side(min(covers[0][0], median.min()), 0.0, max(covers[0][1], median.max()))]
         found = [spread(0, starts[0], no_drift)]
     loadings = _loadings(equation, lampertis, paths)
+    medians = [each.w[:, MEDIAN] for each in found]
 
     # Then the drift that the solution adds, the jumps, and the events.
     added = _added_drift(equation, processes[0], lampertis, found, loadings, timeline)
     added = added.including(measured) if measured else added
     drifts = [no_drift] * equation.d
     if not equation.is_linear and (added.low.any() or added.high.any()):
-        rows = zip(added.low, added.typical, added.high, found, strict=True)
+        # Later times are read along X itself, which does not follow the drift that a driver adds.
+        outer = added.including(AddedDrift.zero(equation.d)) if request.keep.any() else added
+        rows = zip(outer.low, added.typical, outer.high, found, strict=True)
         drifts = [by_side(*row) * each.deviation / equation.maturity for *row, each in rows]
         found = [spread(axis, starts[axis], drifts[axis]) for axis in range(equation.d)]
 
@@ -106,8 +109,10 @@ def find_extent(
         sizes[:, np.abs(np.arange(len(SCORES)) - MEDIAN) >= _FURTHEST_SIMULATED] = np.nan
     columns = truncation.significant(sizes[0], negligible)
     axes = tuple(
-        Axis(transform, q.times, q.w, q.deviation, cover, (start[0], start[-1]), sizes, columns)
-        for transform, q, cover, start in zip(lampertis, widened, covers, starts, strict=True)
+        Axis(each, q.times, q.w, q.deviation, cover, (start[0], start[-1]), sizes, columns, own)
+        for each, q, cover, start, own in zip(
+            lampertis, widened, covers, starts, medians, strict=True
+        )
     )
     return Domain(
         axes,

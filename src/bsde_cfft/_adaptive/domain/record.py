@@ -29,6 +29,7 @@ class Axis:
     reported: tuple[float, float]  # where results are read, at any kept time
     log_sizes: Array  # of Y at each quantile, as `truncation.log_sizes` gives them
     columns: tuple[int, int]  # the outermost quantiles that count
+    own_median: Array  # at `times`, without the added drift, which X itself does not follow
 
     @cached_property
     def span(self) -> tuple[float, float]:

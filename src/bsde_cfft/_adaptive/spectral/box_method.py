@@ -172,5 +172,8 @@ class SpectralBox(Method[BoxState]):
         """Results are shown around the median of X, in the frame without its irrational turn."""
         still, origin = self.layout.still, self.layout.frame(t).origin
         if t and not self.layout.is_constant:
-            origin = still.q(np.array([axis.at(t, np.zeros(1)) for axis in self.domain.axes]))
+            medians = [
+                a.lamperti.x(np.interp([t], a.times, a.own_median)) for a in self.domain.axes
+            ]
+            origin = still.q(np.array(medians))
         return Lattice(Coordinates(still.maps, self.layout.shear, origin), tuple(offsets))
