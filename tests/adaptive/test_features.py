@@ -210,7 +210,7 @@ def test_an_obstacle_may_be_infinite_where_it_is_not_in_force():
             1 / (50 - 1j) + 1 / (3 + 1j) - 1 / 50 - 1 / 3,
         ),
         (lambda j: 1 / (1 + j * j) ** 3, np.pi / 8 * (7 / np.e - 3)),
-        (lambda j: 0 * j, 0),
+        pytest.param(lambda j: 0 * j, 0, marks=pytest.mark.filterwarnings("ignore:jumps is 0")),
     ],
 )
 def test_densities_of_every_shape(density, cumulant):
