@@ -5,7 +5,7 @@ import pytest
 from problems import brownian, check
 from scipy.special import expit, ndtr
 
-from bsde_cfft import BSDE, ConvergenceError, solve
+from bsde_cfft import BSDE, FBSDE, ConvergenceError, solve
 
 
 def fisher_wave(maturity, start=0.0):
@@ -131,3 +131,16 @@ def test_the_same_in_a_plane():
         0.5: lambda x, after: after([x[0] + 12 * (after(x) > 5), x[1]]),
     }
     check(brownian(lambda x: ndtr(x[0] - 12), events=events, x0=[0, 0]), 10.5, 1e-2)
+
+
+@pytest.mark.slow
+def test_a_coupled_drift_that_only_a_source_brings():
+    """Y is about 2 (1 - t), so X drifts by 20, and by at most 0.2 more for the step of g."""
+    problem = FBSDE(
+        lambda x: 0.01 * ndtr(x - 14),
+        drift=lambda t, x, y, z: 20 * y,
+        driver=lambda t, x, y, z: 2,
+        volatility=1,
+        maturity=1,
+    )
+    check(problem, 2.01, 1e-3, slack=2e-7)

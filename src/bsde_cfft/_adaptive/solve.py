@@ -19,7 +19,7 @@ from .._functions import NoZError
 from .._problem import BSDE
 from .._progress import StatusLine
 from .._solution import Solution
-from .differences.method import differences
+from .differences.method import declined, differences
 from .domain.find import find_domain
 from .domain.learned import Learned
 from .equation import Equation
@@ -88,7 +88,7 @@ def solve(
     request = checked_request(equation, tolerance, z_tolerance, cover, keep_times)
     with StatusLine(progress) as status:
         solution = solve_request(equation, request, Budget(max_work, status))
-    assert solution is not None  # for the differences take every problem
+    assert solution is not None  # which only a choice of methods can give
     return solution
 
 
@@ -110,7 +110,9 @@ def solve_request(
                 facts = examine(equation, request, find_domain(equation, request, learned))
                 on_first = partial(check_events, facts, learned)
                 if (search := _search(facts, names or _order(facts), budget, on_first)) is None:
-                    return None
+                    if names:
+                        return None
+                    raise declined(equation)
                 assert search.best is not None
                 check_guesses(facts, learned, search.best.trial)
                 return _checked(request, solution_of(search))

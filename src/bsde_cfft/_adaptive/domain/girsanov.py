@@ -2,7 +2,7 @@
 
 By Girsanov's theorem a driver acts on small changes of Y as the added drift volatility df/dz
 would, and the drift of an FBSDE depends on Y outright. The domain must allow for both. They are
-guessed from the terminal function, and estimate/added_drift.py measures them on the solution.
+guessed from the terminal function, and estimate/guesses.py measures them on the solution.
 """
 
 from collections.abc import Sequence
@@ -58,6 +58,7 @@ def added_drifts(
 ) -> Array:
     """Shape (branches, d, points), in x: the drift on each side of any kink of the driver.
 
+    For an FBSDE two more branches follow: none, and what Y and Z add to its own drift.
     `process` is the marginal of the first axis. Values that are not finite count as zero.
     """
     rows = []

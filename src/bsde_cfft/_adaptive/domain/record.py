@@ -32,6 +32,7 @@ class Axis:
     log_sizes: Array  # of Y at each quantile, as `sizes.Sizes` describes them
     columns: tuple[int, int]  # the outermost quantiles that count
     growth: float  # the log of the most by which the equation multiplies a change of Y
+    own_median: Array  # at `times`, without the added drift, which X itself does not follow
 
     @cached_property
     def span(self) -> tuple[float, float]:

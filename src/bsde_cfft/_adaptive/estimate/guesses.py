@@ -133,7 +133,8 @@ def _unforeseen_drift(facts: Facts, profiles: list[Profile]) -> AddedDrift | Non
         if equation.is_second_order and isinstance(profile.y_at, LocalPolynomial):
             gamma = profile.y_at(x, 2)
         drifts = added_drifts(equation, process, profile.t, x, profile.y_at(x), gradient, gamma)
-        drifts = np.median(drifts * equation.maturity / lengths, axis=0)
+        of_driver = drifts[:2].mean(axis=0) * equation.has("driver")
+        drifts = (of_driver + drifts[-1] * equation.is_coupled) * equation.maturity / lengths
         order = np.argsort(np.atleast_2d(x), axis=1)
         lowest, highest = np.take_along_axis(drifts, order[:, [0, -1]], axis=1).T
         middle = np.median(drifts, axis=1)
