@@ -15,6 +15,7 @@ from .boundaries import APPROACH, Boundary, find_sides
 from .marginal import Marginal
 
 _SHALLOWEST = 0.05  # of the volatility around it: how deep a zero that X passes is followed
+_FASTEST = 20.0  # standard deviations by maturity; less follows the noise less closely
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Lamperti:
     boundaries: tuple[Boundary, Boundary]
     limits: tuple[float, float]  # their w
     table: Array | None = None  # rows of x, w and the volatility
+    outrun: Array | None = None  # rows of x, and of 1 where a drift away from x0 sets the lengths
 
     def x(self, w: Points) -> Points:
         """The inverse transform, which never leaves the state space."""
@@ -57,6 +59,10 @@ class Lamperti:
             return np.interp(x, self.table[0], self.table[2])
         return self.sigma + 0 * x
 
+    def is_outrun(self, x: Array) -> Array:
+        """Whether a drift away from x0 far outruns the noise at each point."""
+        return (0 * x if self.outrun is None else np.interp(x, *self.outrun)) > 0
+
     def clip(self, w: Array) -> Array:
         return np.minimum(np.maximum(w, self.limits[0]), self.limits[1])
 
@@ -73,11 +79,26 @@ def transform(process: Marginal, times: list[float]) -> Lamperti:
         x = np.unique(x.clip(ends[0].x, ends[1].x))
         sigma = np.nan_to_num(process.largest("volatility", times, x), posinf=0)
         if np.ptp(sigma):
-            table = _tabulate(x0, x, sigma, typical)
-            return Lamperti(x0, typical, ends, (table[1, 0], table[1, -1]), table)
+            least = _least_volatility(process, times, x, sigma)
+            table = _tabulate(x0, x, np.maximum(sigma, least), typical)
+            outrun = np.array([x, least > sigma])
+            return Lamperti(x0, typical, ends, (table[1, 0], table[1, -1]), table, outrun)
     # The limits are rounded outward, so that the inverse takes each to its boundary exactly.
     low, high = ((end.x - x0) / typical * (1 + 8 * EPS) for end in ends)
     return Lamperti(x0, typical, ends, (low, high))
+
+
+def _least_volatility(process: Marginal, times: list[float], x: Array, sigma: Array) -> Array:
+    """Where a drift away from x0 far outruns the noise, lengths are set by the drift.
+
+    In the noise's own lengths, X would be carried without bound and spread out just as far.
+    """
+    root, drifts = process.maturity**0.5, process.over_time("drift", times, x)
+    outward = (np.sign(x - process.x0) * drifts).min(axis=0)
+    # A drift that is as fast at x0 only carries X along, and the transform must not bend for that.
+    start = x.searchsorted(process.x0)
+    fastest = np.fmax(_FASTEST, 2 * np.abs(drifts[:, start]).max() * root / sigma[start])
+    return np.nan_to_num(outward * root / fastest, posinf=0, neginf=0)
 
 
 def _tabulate(x0: float, x: Array, sigma: Array, typical: float) -> Array:
