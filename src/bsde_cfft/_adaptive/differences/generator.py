@@ -78,6 +78,7 @@ class Generator:
         # Frequent jumps damp oscillations as a diffusion would, so less upwinding is needed.
         is_frequent = jumps and jumps.rate * self.equation.maturity >= _FREQUENT
         self.jump_diffusion = jumps.moment(2) / 2 if jumps and is_frequent else 0.0
+        self.other_diffusion = self.jump_diffusion + _needs_no_upwinding(facts, nodes.x)
         if jumps and are_jumps_diffusive(facts):
             self.like_jumps = Stencil(nodes.x).rates(
                 jumps.moment(1), jumps.moment(2) / 2, self.ends
@@ -101,7 +102,7 @@ class Generator:
         drift = drift - velocity
         rates = None
         if equation.is_linear:
-            rates = stencil.rates(drift, sigma * sigma / 2, self.ends, 0.0, self.jump_diffusion)
+            rates = stencil.rates(drift, sigma * sigma / 2, self.ends, 0.0, self.other_diffusion)
         self._coefficients = Coefficients(
             stencil, drift, sigma, equation.field("discount", t, x), rates, jumps
         )
@@ -162,7 +163,7 @@ class Generator:
                     sigma * sigma / 2,
                     self.ends,
                     more_drift,
-                    more_diffusion + self.jump_diffusion,
+                    more_diffusion + self.other_diffusion,
                 )
             down = own_rates.down - more_drift / stencil.span
             up = own_rates.up + more_drift / stencil.span
@@ -199,6 +200,18 @@ class Generator:
                 Level(time=1, space=2),
                 retries=2,
             )
+
+
+def _needs_no_upwinding(facts: Facts, x: Array) -> Array:
+    """An infinite diffusion where the drift sweeps X away from x0, and elsewhere none.
+
+    No grid resolves the noise there, so upwinding would stay of first order. Nor can a layer form
+    there, unless an obstacle or a nonlinear drift or diffusion makes one.
+    """
+    added, (axis,) = facts.domain.added_drift, facts.domain.axes
+    has_layers = facts.equation.has(*OBSTACLES, "FBSDE", "SecondOrderBSDE")
+    is_smooth = not (has_layers or added.low.any() or added.high.any())
+    return np.where(is_smooth & axis.lamperti.is_outrun(x), np.inf, 0.0)
 
 
 def _tame(derivative: Field) -> Field:
