@@ -158,7 +158,7 @@ def _classify(
             return Kind.REFLECTING if pull > 0 else Kind.ABSORBING
     elif sigma[1] > _SINGULAR * sigma[0]:
         return Kind.ABSORBING
-    elif sigma[1] < sigma[0] / _SINGULAR or sigma[2] == 0:
+    elif sigma[1] < sigma[0] / _SINGULAR or 0 in sigma[1:]:
         is_carried = nearer > near / 2 and inward[:, 1].min() < 0
         may_pass = ignores_zeros or (process.terminal and np.isfinite(process.terminal(x)[2]))
         if not is_carried and not (may_pass and is_defined_beyond):

@@ -43,8 +43,11 @@ class Marginal:
         return not (callable(self.drift) or callable(self.volatility))
 
     def at(self, name: str, t: float, x: Array) -> Array:
-        coefficient = getattr(self, name)
-        return coefficient(t, x) if callable(coefficient) else np.full(x.shape, coefficient)
+        """Past a barrier, where the user's function need not exist, it is the value on it."""
+        coefficient, (low, high) = getattr(self, name), self.barriers
+        if not callable(coefficient):
+            return np.full(x.shape, coefficient)
+        return coefficient(t, x if low == -high == -np.inf else x.clip(low, high))
 
     def over_time(self, name: str, times: list[float], x: Array) -> Array:
         """Shape (times, points)."""
@@ -75,26 +78,31 @@ def marginal(equation: Equation, axis: int) -> Marginal:
 
 
 def _along_axis(equation: Equation, name: str, axis: int) -> Coefficient:
-    """The coefficient of that coordinate on the line through x0."""
+    """The coefficient of that coordinate on the line through x0.
+
+    It is NaN wherever that of any coordinate is, for the state space ends there all the same.
+    """
 
     def along(t: float, line: Array) -> Array:
-        x = np.repeat(equation.start, len(line), axis=1)
+        x = np.repeat(equation.inner_start, len(line), axis=1)
         x[axis] = line
-        row = equation.sample(name, t, x)[axis]
-        return (row if name == "drift" else np.linalg.norm(row, axis=0)) + np.zeros(len(line))
+        values = equation.sample(name, t, x)
+        own = values[axis] if name == "drift" else np.linalg.norm(values[axis], axis=0)
+        is_undefined = np.isnan(values).reshape(-1, values.shape[-1]).any(axis=0)
+        return np.where(is_undefined, np.nan, own) + np.zeros(len(line))
 
     return along if name in equation.functions else float(along(0.0, np.zeros(1))[0])
 
 
 def _decoupled(equation: Equation) -> tuple[Coefficient, Coefficient]:
     """For an FBSDE: the drift at the terminal value of x0, and the largest likely volatility."""
-    x0, maturity, problem = equation.start, equation.maturity, equation.problem
+    x0, maturity, problem = equation.inner_start, equation.maturity, equation.problem
     y0 = equation.terminal(x0)
     speed, sigma = (
         abs(equation.sample(name, maturity, x0, Unknowns(y0, 0 * y0))[0]) for name in COEFFICIENTS
     )
     length = max(sigma * maturity**0.5, speed * maturity / 3) or 0.1 * (abs(problem.x0) or 1.0)
-    nearby = x0 + length * _NEARBY
+    nearby = np.unique((x0 + length * _NEARBY).clip(*equation.barriers[0]))
     values = equation.sample_terminal(nearby)
     largest_z = sigma * float(np.nanmax(np.abs(np.diff(values) / np.diff(nearby)), initial=0))
     extremes = np.nanmin(values), np.nanmax(values)
@@ -119,15 +127,18 @@ def terminal_unknowns(equation: Equation, t: float, x: Array) -> tuple[Unknowns,
 
     Gamma is kept away from zero, where a driver may have a kink or a pole.
     """
-    y = equation.sample_terminal(x)
+    low, high = equation.barriers[0]
     length = np.maximum(np.abs(x), abs(equation.x0[0]) or 1.0)
+    room = np.minimum(4 * _STEP * length, (high - low) / 2)  # for the differences, at a barrier
+    x, length = x.clip(low + room, high - room), np.minimum(length, room / (4 * _STEP))
+    y = equation.sample_terminal(x)
 
     def beside(length: Array) -> list[Array]:
         return [equation.sample_terminal(x + side * _STEP * length) for side in (-1, 1)]
 
     # A power or a logarithm of x is singular at 0, and there the step must shrink with x.
     is_resolved = np.abs(sum(beside(length)) - 2 * y) <= _STEP * np.abs(y)
-    length = np.where(is_resolved | (x == 0), length, np.abs(x))
+    length = np.where(is_resolved | (x == 0), length, np.minimum(np.abs(x), length))
     h, (below, above) = _STEP * length, beside(length)
     slope, gamma = (above - below) / (2 * h), (above - 2 * y + below) / h**2
     # At a kink the second difference depends on the step, and says nothing of the gamma to come.

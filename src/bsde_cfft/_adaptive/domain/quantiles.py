@@ -75,7 +75,15 @@ def with_some_width(found: Quantiles, lamperti: Lamperti) -> Quantiles:
         return found
     travel = max(float(np.abs(found.w[:, MEDIAN]).max()), found.times[-1] ** 0.5)
     deviation = travel / _DEVIATIONS_TO_A_PATH
-    return Quantiles(found.times, lamperti.clip(found.w + deviation * SCORES), deviation)
+    # The room stops halfway to an end that is not closed, lest X seem to get there.
+    low, high = (
+        limit if end.is_closed else (limit + reached) / 2
+        for end, limit, reached in zip(
+            lamperti.boundaries, lamperti.limits, (found.w.min(), found.w.max()), strict=True
+        )
+    )
+    w = (found.w + deviation * SCORES).clip(low, high)
+    return Quantiles(found.times, lamperti.clip(w), deviation)
 
 
 def by_side(low: float, middle: float, high: float) -> Array:
