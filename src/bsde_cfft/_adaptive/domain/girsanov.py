@@ -87,6 +87,12 @@ def gradient_of(function: Function, x: Array, lengths: Array) -> Array:
     return np.reshape([function(x + step) - y for step in steps], x.shape) / h
 
 
+def _terminal_gradient(equation: Equation, x: Array, lengths: Array) -> Array:
+    """The difference is a backward one where a forward one would pass a barrier."""
+    is_past = x + _SLOPE_STEP * lengths > equation.barriers[:, 1].reshape(equation.start.shape)
+    return gradient_of(equation.sample_terminal, x, np.where(is_past, -lengths, lengths))
+
+
 def guess_on_a_line(
     equation: Equation, process: Marginal, lamperti: Lamperti, found: Quantiles, times: list[float]
 ) -> AddedDrift:
@@ -105,7 +111,7 @@ def guess_on_a_line(
     y = equation.sample_terminal(x)
     slope = np.gradient(y, x)
     if equation.is_second_order:  # it must be as local as gamma is
-        slope = gradient_of(equation.sample_terminal, x, deviation * lamperti.volatility(x))
+        slope = _terminal_gradient(equation, x, deviation * lamperti.volatility(x))
     near = drifts(x, y, slope)
     # A drift that grows in the tails would ask for an endless domain, so the inner third leads.
     inner = near[:, len(x) // 3 : 2 * len(x) // 3 + 1]
@@ -142,7 +148,7 @@ def guess_at_points(
     A drift toward their centre takes X nowhere new, so only its mean and its outward part count.
     """
     y = equation.sample_terminal(x)
-    gradient = gradient_of(equation.sample_terminal, x, lengths)
+    gradient = _terminal_gradient(equation, x, lengths)
     drifts = np.vstack([added_drifts(equation, process, t, x, y, gradient) for t in times])
     drifts *= equation.maturity / lengths
     mean = np.median(drifts, axis=(0, 2))[:, None]
