@@ -14,9 +14,11 @@ from ..._tensor import lagrange_matrix
 from ..domain.boundaries import Kind
 from ..equation import Obstacles, between, covariance_of
 from ..examine.facts import Facts
+from ..in_frame import factors
 from ..trial import GiveUp
 from .frame import Frame
 from .nodes import Nodes
+from .oblique import ObliqueFrame
 from .operator import GridAxis, Operator
 
 _VANISHED = 1e-2  # of the volatility at x0: a smaller one at a boundary counts as zero
@@ -28,7 +30,7 @@ _OUTWARD = 1e-6  # standard deviations over the maturity: a smaller drift at a b
 class BoxGrid:
     """All the periods of a trial share one. Each names itself by a time `within` it."""
 
-    def __init__(self, facts: Facts, frame: Frame, nodes: Sequence[Nodes]) -> None:
+    def __init__(self, facts: Facts, frame: Frame | ObliqueFrame, nodes: Sequence[Nodes]) -> None:
         self.facts, self.equation, self.frame = facts, facts.equation, frame
         self.nodes = tuple(each.x for each in nodes)
         self.shape = tuple(len(each.x) for each in nodes)
@@ -67,11 +69,11 @@ class BoxGrid:
         return Lattice(self.frame.coordinates(t, within), self.nodes)
 
     def points(self, t: float, within: float) -> Array:
-        return (
-            self._still + self.frame.shift(t, within)[:, None]
-            if self.frame.is_moving
-            else self._still
-        )
+        if not self.frame.is_moving:
+            return self._still
+        if isinstance(self.frame, ObliqueFrame):
+            return self.lattice(t, within).points()
+        return self._still + self.frame.shift(t, within)[:, None]
 
     def sampled(self, function: Function, t: float, within: float, share: Field = 0.5) -> Array:
         """`function` at the nodes. On a jump that lies on an anchor, a mean of its two limits.
@@ -100,6 +102,8 @@ class BoxGrid:
 
     @cached_property
     def _still(self) -> Array:
+        if isinstance(self.frame, ObliqueFrame):
+            return self.lattice(0.0, 0.0).points()
         return Lattice(Coordinates.identity(len(self.nodes)), self.nodes).points()
 
     @property
@@ -121,6 +125,9 @@ class BoxGrid:
 
     def _operator_at(self, t: float, within: float) -> Operator:
         equation, x = self.equation, self.points(t, within)
+        if isinstance(frame := self.frame, ObliqueFrame):
+            sigma, a, b = factors(equation, frame.coordinates(t), frame.velocity(x), t, x)
+            return Operator(self.axes, b, sigma, 2 * a, equation.field("discount", t, x), self.free)
         volatility = equation.values("volatility", t, x)
         share: Field = 0.5
         if self._nudges is not None and self._volatility_jumps:
@@ -133,7 +140,7 @@ class BoxGrid:
             self.sampled(partial(equation.values, name, t), t, within, share)
             for name in ("drift", "discount")
         )
-        drift = drift - self.frame.velocity(within)[:, None]
+        drift = drift - frame.velocity(within)[:, None]
         for axis in self.axes:
             if Kind.ZERO in axis.ends:
                 self._check_boundary(axis, x, drift[axis.index], volatility[axis.index])

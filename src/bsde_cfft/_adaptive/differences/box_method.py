@@ -17,6 +17,7 @@ from ..._profile import Profile
 from ..._solution import check_history_size
 from ..._tensor import TensorPolynomial, values_on
 from ..domain.quantiles import MEDIAN
+from ..domain.record import Axis
 from ..equation import between
 from ..estimate.missed_peaks import missed_peaks
 from ..estimate.shells import Shells
@@ -28,6 +29,8 @@ from ..work import Budget
 from .alternating import Alternating, BoxValues
 from .box_grid import BoxGrid
 from .frame import choose_frame
+from .nodes import NodePlan
+from .oblique import ObliqueFrame, oblique_frame
 from .plan import plan_axis
 from .richardson import Differences
 
@@ -36,6 +39,7 @@ _MAX_AXIS = 2**11  # nodes; the matrices that restrict samples to them are dense
 _REBALANCING = (0.6, 3.0)  # the factors by which the coarse trials may change the nodes of an axis
 _LEAST_SHARE = 100  # a part of the error that is this many times below the largest counts as that
 _STEPS_PER_BLOCK = 2  # in the coarse trials
+_MAX_ANGLE = 1.0  # that a grid may turn through in one of them; more could miss whole turns
 _TOGETHER = Refinement(
     Level(1, 1), "the time step and grid spacing", max_ratio=4, min_factor=0.6, luck=20.0, cycle=2
 )
@@ -59,12 +63,16 @@ class DifferencesOnABox(Differences[BoxValues]):
 
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
-        self.frame, maturity = choose_frame(facts), self.equation.maturity
-        rows = zip(self.frame.axes, self.frame.shift(maturity, maturity), strict=True)
-        self.plans = [plan_axis(facts, i, axis, shift) for i, (axis, shift) in enumerate(rows)]
+        self.frame = oblique_frame(facts) or choose_frame(facts)
+        self.plans = [self._plan(i, axis) for i, axis in enumerate(self.frame.axes)]
         self.steps_per_block = _STEPS_PER_BLOCK
+        self.shown_axes = self.domain.axes  # those along which results are shown
+        if isinstance(self.frame, ObliqueFrame):
+            self.shown_axes = self.frame.axes
+            angle = self.frame.frequency * self.equation.maturity
+            self.steps_per_block *= max(math.ceil(angle / _MAX_ANGLE / self.steps(Level())), 1)
         self.refinements = (_WITH_OBSTACLE if self.equation.has_obstacle else _TOGETHER,)
-        cover = np.array([np.divide(axis.cover, axis.deviation) for axis in self.domain.axes])
+        cover = np.array([np.divide(axis.cover, axis.deviation) for axis in self.shown_axes])
         self.window = Shells(
             facts, cover, self._room, self._place, core=1 if self.equation.has_obstacle else 2
         )
@@ -161,19 +169,28 @@ class DifferencesOnABox(Differences[BoxValues]):
         if self.equation.has_obstacle:
             yield from missed_peaks(self.facts, trial)
 
+    def _plan(self, index: int, axis: Axis) -> NodePlan:
+        if isinstance(self.frame, ObliqueFrame):  # no kink lies square to its axes
+            plan = plan_axis(self.facts, index, axis, 0.0)
+            return replace(plan, anchors=np.empty(0), clusters=np.empty(0))
+        maturity = self.equation.maturity
+        return plan_axis(self.facts, index, axis, self.frame.shift(maturity, maturity)[index])
+
     def _medians(self, t: float) -> list[float]:
         """In w. Results at a kept time are shown around them."""
         return [
-            float(np.interp(t, a.times, a.quantiles[:, MEDIAN])) * bool(t) for a in self.domain.axes
+            float(np.interp(t, a.times, a.quantiles[:, MEDIAN])) * bool(t) for a in self.shown_axes
         ]
 
     def _room(self, t: float) -> Array:
-        rows = zip(self.domain.axes, self._medians(t), strict=True)
+        rows = zip(self.shown_axes, self._medians(t), strict=True)
         return np.array(
             [(np.array(axis.lamperti.limits) - median) / axis.deviation for axis, median in rows]
         )
 
     def _place(self, t: float, offsets: Sequence[Array]) -> Lattice:
-        rows = zip(self.domain.axes, self._medians(t), offsets, strict=True)
+        rows = zip(self.shown_axes, self._medians(t), offsets, strict=True)
         axes = tuple(axis.lamperti.x(median + axis.deviation * each) for axis, median, each in rows)
+        if isinstance(self.frame, ObliqueFrame):
+            return Lattice(self.frame.coordinates(t), axes)
         return Lattice(Coordinates.identity(len(axes)), axes)

@@ -10,11 +10,13 @@ import numpy as np
 
 from ..._checks import Array
 from ..._coordinates import AxisMap, Coordinates
-from ..domain.quantiles import MEDIAN
+from ..domain.quantiles import MEDIAN, SCORES
 from ..domain.record import Axis
 from ..examine.facts import Facts
 
-_LEAST_TRAVEL = 1.5  # standard deviations: a grid that moves must evaluate everything at each step
+LEAST_TRAVEL = 1.5  # standard deviations: a grid that moves must evaluate everything at each step
+_MAX_TRAVEL = 8.0  # standard deviations on a still grid: more resolve the noise, with more nodes
+_CLEARANCE = 2.0  # times the span, for a grid that has moved and has been widened
 _NUDGE = 1e-13  # of the maturity
 
 
@@ -54,8 +56,8 @@ def choose_frame(facts: Facts) -> Frame:
     axes = list(facts.domain.axes)
     for i, (axis, stretches) in enumerate(zip(facts.domain.axes, facts.stretches, strict=True)):
         lamperti = axis.lamperti
-        is_free = lamperti.table is None and not any(end.is_closed for end in lamperti.boundaries)
-        if axis.travel < _LEAST_TRAVEL or not is_free or any(stretches[0].breaks.values()):
+        if axis.travel < LEAST_TRAVEL or not _is_free(axis) or any(stretches[0].breaks.values()):
+            axes[i] = _coarsened(axis)
             continue
         # A date on which X moves has two records, and these nudges tell them apart.
         times = axis.times + _NUDGE * dates[-1] * _repeats(axis.times)
@@ -71,6 +73,26 @@ def choose_frame(facts: Facts) -> Frame:
         )
         starts[:, i], ends[:, i] = lamperti.sigma * first, lamperti.sigma * last
     return Frame(dates, starts, ends, tuple(axes))
+
+
+def _is_free(axis: Axis) -> bool:
+    """Whether even nodes could move along it without meeting an end of the state space."""
+    lamperti = axis.lamperti
+    is_clear = np.abs(lamperti.limits).min() > _CLEARANCE * np.ptp(axis.span)
+    is_closed = any(end.is_closed for end in lamperti.boundaries)
+    return lamperti.table is None and bool(is_clear) and not is_closed
+
+
+def _coarsened(axis: Axis) -> Axis:
+    """A still grid cannot resolve a spread that is tiny beside the travel, and seldom needs to.
+
+    So a part of the travel stands for the standard deviation, as it does with no noise at all.
+    """
+    if axis.travel <= _MAX_TRAVEL:
+        return axis
+    deviation = axis.deviation * axis.travel / _MAX_TRAVEL
+    w = axis.lamperti.clip(axis.quantiles + (deviation - axis.deviation) * SCORES)
+    return replace(axis, quantiles=w, deviation=deviation)
 
 
 def _repeats(times: Array) -> Array:

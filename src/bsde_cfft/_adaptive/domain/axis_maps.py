@@ -43,3 +43,14 @@ def fit_axis_map(lamperti: Lamperti, span: tuple[float, float]) -> tuple[AxisMap
     maps += [SinhMap(lamperti.x0, float(x[sigma.argmin()]), each) for each in widths]
     best = min(maps, key=variation)
     return (best, variation(best)) if variation(best) < _WORTHWHILE * in_x else (plain, in_x)
+
+
+def is_clear_of_boundaries(
+    lamperti: Lamperti, span: tuple[float, float], axis_map: AxisMap, clearance: float
+) -> bool:
+    """Whether each boundary is past `clearance` times the span, or the map takes it to infinity."""
+    centre = axis_map.centre if isinstance(axis_map, LogarithmicMap) else None
+    return all(
+        abs(limit) > clearance * abs(reached) or round(end.x, 12) == centre
+        for end, limit, reached in zip(lamperti.boundaries, lamperti.limits, span, strict=True)
+    )

@@ -44,9 +44,9 @@ class Paths:
 def simulate(equation: Equation, lampertis: Sequence[Lamperti], timeline: Timeline) -> Paths:
     maturity, rng = equation.maturity, np.random.default_rng(0)
     coordinates = Coordinates.along_axes([_stepping_map(each, maturity) for each in lampertis])
-    low, high = np.array([[end.x for end in each.boundaries] for each in lampertis]).T[..., None]
+    low, high = _ends(lampertis)
     x = np.repeat(np.array([[each.x0] for each in lampertis]), _PATHS, axis=1)
-    even = np.linspace(0, maturity, _step_count(equation, x[:, :1], low, high) + 1)
+    even = np.linspace(0, maturity, _step_count(equation, lampertis) + 1)
     times = np.unique(np.concatenate([even, timeline.edges, list(equation.dates)])).tolist()
     recorded = {times[i] for i in np.linspace(0, len(times) - 1, _RECORDS + 1).astype(int)}
 
@@ -106,9 +106,24 @@ def _stepping_map(lamperti: Lamperti, maturity: float) -> AxisMap:
     return axis_map if variation < FLAT_ENOUGH else AxisMap(lamperti.x0)
 
 
-def _step_count(equation: Equation, x0: Array, low: Array, high: Array) -> int:
+def drift_jacobian(equation: Equation, lampertis: Sequence[Lamperti]) -> Array:
+    """At x0 and half the maturity, by differences toward the further boundary."""
+    x0 = equation.inner_start
+    low, high = _ends(lampertis)
     h = 1e-6 * (np.abs(x0) + 1e-3) * np.where(x0 - low < high - x0, 1, -1)
     points = x0 + np.column_stack([h * np.eye(equation.d), 0 * h])
     drifts = equation.values("drift", equation.maturity / 2, points) + 0 * points
-    rate = np.abs(np.diag(drifts[:, :-1] - drifts[:, -1:]) / h[:, 0]).max()
-    return int(np.clip(_STEPS_PER_RATE * rate * equation.maturity, *_STEPS))
+    return (drifts[:, :-1] - drifts[:, -1:]) / h[:, 0]
+
+
+def _ends(lampertis: Sequence[Lamperti]) -> Array:
+    """The lower and the upper boundaries, each of shape (d, 1)."""
+    return np.array([[end.x for end in each.boundaries] for each in lampertis]).T[..., None]
+
+
+def _step_count(equation: Equation, lampertis: Sequence[Lamperti]) -> int:
+    jacobian = drift_jacobian(equation, lampertis) * equation.maturity
+    rates = np.append(np.linalg.eigvals(jacobian), np.diag(jacobian))
+    # Euler's steps turn a circle into a spiral, which grows by exp(angle^2 / (2 steps)).
+    turning = rates.imag**2 / (1 + np.abs(rates.real))
+    return int(np.clip(_STEPS_PER_RATE * max(np.abs(rates).max(), turning.max()), *_STEPS))

@@ -26,10 +26,11 @@ from ..equation import Unknowns
 from ..estimate.detail import dropped_on_a_box
 from ..estimate.shells import Shells
 from ..examine.facts import Facts
+from ..in_frame import FrameCoefficients, factors
 from ..march import ROUNDINGS, Ledger, Stepper
 from ..time_mesh import Period, Step
 from ..trial import ErrorTerm, Level, blow_up
-from .box_layout import BoxLayout, FrameCoefficients, factors
+from .box_layout import BoxLayout
 from .convolution import TOO_FEW_MODES
 from .runge_kutta import MAX_GROWTH, overdamped
 

@@ -5,21 +5,19 @@ own map x_i(q_i), and q = motion(t) + matrix s.
 """
 
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 from scipy.special import ndtr
 
 from ..._checks import Array
-from ..._coordinates import Coordinates, LogarithmicMap
+from ..._coordinates import Coordinates
 from ..._functions import COEFFICIENTS
-from ..domain.axis_maps import fit_axis_map
+from ..domain.axis_maps import fit_axis_map, is_clear_of_boundaries
 from ..domain.paths import NARROWEST, TAIL_SCORE
 from ..domain.quantiles import MEDIAN, SCORES
-from ..equation import Equation, covariance_of
 from ..examine.facts import Facts
+from ..in_frame import extremes, factors
 from .motion import Motion, fit_motion
 
 # A turn by irrational angles. No kink then runs along the grid, where its errors would add up.
@@ -31,29 +29,10 @@ _POINTS = 2048  # at which the coefficients are compared
 _ROUNDING = 1e-12  # relative: coefficients that differ by no more than this are constant
 _UNEVEN = 2.0  # a ratio of diffusions past which a series needs too many steps
 _LEAST_TRAVEL = 2.0  # standard deviations, past which a grid with varying coefficients moves
+_MOST_TRAVEL = 100.0  # standard deviations, of which Euler's steps misplace X by about four
 _SINGULAR = 1e-9  # added to a correlation matrix, so that a perfect one can be inverted
 _STILL = 1e-6  # of x0: the width given to an axis along which nothing moves
 _CLEARANCE = 1.5  # times the domain: how far off a boundary must be, for a turned box to miss it
-
-
-class FrameCoefficients(NamedTuple):
-    """Of u_t + sum of a_ij u_ij + sum of b_i u_i, and of Z = sigma^T grad u. Points come last."""
-
-    sigma: Array
-    a: Array
-    b: Array
-
-
-def factors(
-    equation: Equation, frame: Coordinates, velocity: Array, t: float, x: Array
-) -> FrameCoefficients:
-    """The coefficients in the coordinates s of a frame whose origin has that velocity."""
-    scale, bend = frame.derivatives(x)
-    sigma = equation.values("volatility", t, x) / scale[:, None]
-    drift = equation.values("drift", t, x) / scale - (sigma**2).sum(axis=1) / 2 * bend
-    sigma = np.tensordot(frame.inverse, sigma, 1)
-    a = covariance_of(sigma) / 2
-    return FrameCoefficients(sigma, a, frame.inverse @ (drift - velocity))
 
 
 @dataclass(frozen=True)
@@ -73,28 +52,14 @@ class BoxLayout:
         return np.array([[motion(t)[1]] for motion in self.motions])
 
 
-def extremes(points: Array) -> Array:
-    """A row (low, high) for each axis."""
-    return np.column_stack([points.min(axis=1), points.max(axis=1)])
-
-
-def vertices(box: Array) -> Array:
-    return np.array(list(product(*box))).T
-
-
 def lay_out_box(facts: Facts) -> BoxLayout | None:
     """None if X nears a boundary, or if its diffusion varies too widely for a series."""
     equation, domain, d = facts.equation, facts.domain, facts.equation.d
     maturity, zero = equation.maturity, np.zeros((d, 1))
     plain = Coordinates.along_axes([fit_axis_map(a.lamperti, a.span)[0] for a in domain.axes])
-    for axis, axis_map in zip(domain.axes, plain.maps, strict=True):
-        ends = zip(axis.lamperti.boundaries, axis.lamperti.limits, axis.span, strict=True)
-        for end, limit, reached in ends:
-            is_mapped_away = (
-                isinstance(axis_map, LogarithmicMap) and round(end.x, 12) == axis_map.centre
-            )
-            if abs(limit) <= _CLEARANCE * abs(reached) and not is_mapped_away:
-                return None
+    rows = zip(domain.axes, plain.maps, strict=True)
+    if not all(is_clear_of_boundaries(a.lamperti, a.span, each, _CLEARANCE) for a, each in rows):
+        return None
 
     x = domain.throughout(_POINTS) if facts.varying else equation.start
     samples = [
@@ -112,6 +77,9 @@ def lay_out_box(facts: Facts) -> BoxLayout | None:
     )
     if not deviations.all() and (domain.is_moved_by_events or not is_constant):
         return None  # nothing would smooth Y along that axis
+    is_far = max(axis.travel for axis in domain.axes) > _MOST_TRAVEL
+    if is_far and not is_constant and "drift" in facts.varying:
+        return None  # a box that follows the simulated paths would miss X by their bias
     deviations[deviations == 0] = _STILL * (np.abs(equation.x0).max() or 1.0)
 
     paths = domain.paths

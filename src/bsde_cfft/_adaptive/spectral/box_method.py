@@ -16,13 +16,14 @@ from ..._tensor import CosineAxis
 from .. import sampling
 from ..estimate.shells import SHELL, SHOWN, Shells
 from ..examine.facts import Facts
+from ..in_frame import extremes, factors, vertices
 from ..march import Ledger, Stepper
 from ..method import Method
 from ..time_mesh import Grading, Period
 from ..trial import SHORTER, WIDENING, ErrorTerm, Level, Refinement, Trial
 from ..work import CALL_OVERHEAD, Budget
 from .box import Box, BoxState, CosineGrid, SteppedBox, left_over_terms
-from .box_layout import BoxLayout, extremes, factors, lay_out_box, vertices
+from .box_layout import BoxLayout, lay_out_box
 from .settings import STEPPED_TERMS, left_over
 from .stability import stable_level
 
