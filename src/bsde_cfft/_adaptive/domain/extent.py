@@ -16,17 +16,18 @@ from ..._checks import Array
 from ..._functions import COEFFICIENTS
 from ..equation import Equation
 from ..request import Request
-from . import events, girsanov, jumps, lamperti, truncation
+from . import events, girsanov, jumps, truncation
 from .boundaries import Kind
 from .girsanov import AddedDrift
 from .jumps import Jumps
 from .lamperti import Lamperti
-from .marginal import Marginal, marginal
-from .paths import Paths, quantiles_of, simulate
+from .marginal import Marginal
+from .paths import Paths, quantiles_of
 from .quantiles import MEDIAN, PER_SCORE, SCORES, SIDE, Quantiles, by_side, trace
 from .record import MARGIN, Axis, Domain
 from .refusals import check_cover_size, check_ends, cover_in_w
 from .sizes import rays, sizes_of_y
+from .state_space import state_space
 from .timeline import Timeline
 
 _NEGLIGIBLE = 1e-2  # of the tolerance: smaller widens the domain, and larger uses up the tolerance
@@ -40,13 +41,9 @@ def find_extent(
 ) -> Domain:
     """`measured` is a drift that an earlier solution added, which the domain must allow for."""
     # First, where the drift and the diffusion alone take X from the cover.
-    processes = [marginal(equation, axis) for axis in range(equation.d)]
-    times = timeline.times_for(*COEFFICIENTS, *["driver"] * equation.is_second_order)
-    lampertis = [lamperti.transform(process, times) for process in processes]
+    processes, lampertis, paths = state_space(equation, timeline)
     covers = [cover_in_w(request, axis, each) for axis, each in enumerate(lampertis)]
-    paths, density = None, None
-    if equation.d > 1 and (equation.has("events") or not all(p.is_constant for p in processes)):
-        paths = simulate(equation, lampertis, timeline)
+    density = None
 
     def spread(axis: int, start: Array, added: Array) -> Quantiles:
         """The quantiles of one axis, from their starts and with more drift, both in w."""
