@@ -15,7 +15,8 @@ from ..domain.record import Axis
 from ..examine.facts import Facts
 
 LEAST_TRAVEL = 1.5  # standard deviations: a grid that moves must evaluate everything at each step
-_MAX_TRAVEL = 8.0  # standard deviations on a still grid: more resolve the noise, with more nodes
+_MAX_TRAVEL = 30.0  # standard deviations, up to which a still grid can afford to resolve the noise
+_COARSE_TRAVEL = 8.0  # the lengths that a longer travel is cut into; more start with more nodes
 _CLEARANCE = 2.0  # times the span, for a grid that has moved and has been widened
 _NUDGE = 1e-13  # of the maturity
 
@@ -90,7 +91,7 @@ def _coarsened(axis: Axis) -> Axis:
     """
     if axis.travel <= _MAX_TRAVEL:
         return axis
-    deviation = axis.deviation * axis.travel / _MAX_TRAVEL
+    deviation = axis.deviation * axis.travel / _COARSE_TRAVEL
     w = axis.lamperti.clip(axis.quantiles + (deviation - axis.deviation) * SCORES)
     return replace(axis, quantiles=w, deviation=deviation)
 
