@@ -20,6 +20,7 @@ _STEPS = 8  # of a path; more follow a peak of the rate more closely
 _OFFSETS = 10 ** (np.arange(-18, 49) / 3)  # of the unit of Y: the widths of the secants
 _BEYOND = 1e3  # times the largest value of Y: no secant is wider
 _RESOLVED = 1e-7  # of the size of Y: a narrower secant would show round-off
+_NARROW = 3e-2  # of the unit of Y: a root is steep over a narrower range, but brings no front
 _LEVEL = 1.2  # a secant counts if neither of its neighbours is this many times as steep
 
 
@@ -85,17 +86,22 @@ def bounded_growth(equation: Equation, times: list[float], x: Array, y: Array) -
     at, steepest = Unknowns((y[:, None] + steps).ravel(), 0 * many), 0.0
     for t in times:
         f = equation.sample("driver", t, many, at).reshape(len(y), -1)
-        is_resolved = (
-            np.abs(steps[1:])
-            > _RESOLVED * (np.abs(y) + np.abs(f[:, 0]) * equation.maturity)[:, None]
-        )
-        secants = np.where(is_resolved, (f[:, 1:] - f[:, :1]) / steps[1:], np.nan).reshape(
-            len(y), 2, -1
-        )
-        inner, neighbours = secants[..., 1:-1], np.maximum(secants[..., :-2], secants[..., 2:])
-        rate = np.max(
-            inner, axis=(1, 2), initial=0, where=np.isfinite(inner) & (neighbours < _LEVEL * inner)
-        )
+        rate = _steepest_secant(y, f, steps[1:], unit, equation.maturity)
         rate -= equation.sample("discount", t, x).clip(0) + np.fmax(linear_rate(equation, t, x), 0)
         steepest = float(np.fmax.reduce(rate, initial=steepest))
     return steepest * equation.maturity
+
+
+def _steepest_secant(y: Array, f: Array, steps: Array, unit: float, maturity: float) -> Array:
+    """`f` has a row for each point: the driver at `y`, and then at `y` plus each of `steps`."""
+    speed, widths = np.abs(f[:, :1]), np.abs(steps)
+    secants = (f[:, 1:] - f[:, :1]) / steps
+    secants[widths <= _RESOLVED * (np.abs(y)[:, None] + speed * maturity)] = np.nan
+    by_side = secants.reshape(len(y), 2, -1)
+    counts = np.zeros(by_side.shape, bool)
+    neighbours = np.maximum(by_side[..., :-2], by_side[..., 2:])
+    counts[..., 1:-1] = neighbours < _LEVEL * by_side[..., 1:-1]
+    # Y soon leaves a narrow range. By then a change has grown as much as the speed of Y has.
+    while_there = np.log(np.abs(f[:, 1:]) / speed) / maturity
+    secants = np.where(widths < _NARROW * unit, np.fmin(secants, while_there), secants)
+    return np.max(secants, axis=1, initial=0, where=counts.reshape(len(y), -1) & (secants < np.inf))

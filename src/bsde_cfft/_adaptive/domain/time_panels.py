@@ -42,6 +42,7 @@ def find_panels(
     spare: int,
     maturity: float,
     accuracy: float,
+    known: Array | None = None,
 ) -> TimePanels:
     """The panels for the function `name`, which a polynomial must fit to a relative `accuracy`.
 
@@ -50,6 +51,8 @@ def find_panels(
 
     The last `spare` points are left out of the signal unless they show a pulse that the others
     miss. A kink that moves in x is a kink in t at each point, so each would add a needless edge.
+
+    If `known` edges are given and already do, they are returned, which spares the search.
     """
 
     def tame(values: Array) -> Array:
@@ -69,6 +72,10 @@ def find_panels(
         return matmul(tame(sample(times * maturity)), mix)
 
     dense_signal = matmul(dense, mix)
+    if known is not None:
+        left, right = np.append(0, known / maturity), np.append(known / maturity, 1)
+        if not _is_rough(signal, dense_signal, left, right, accuracy).any():
+            return TimePanels(known, np.empty(0))
     edges, breaks = _refine(name, signal, dense_signal, np.empty(0), accuracy)
     if len(edges) > len(breaks) > 0:  # most of the other edges only led to the breaks
         edges, more = _refine(name, signal, dense_signal, breaks, accuracy)

@@ -49,8 +49,12 @@ def scan(
     timed: frozenset[str],
     tolerance: float,
     seen: tuple[Array, Unknowns] | None = None,
+    known: Array | None = None,
 ) -> Timeline:
-    """`seen` holds more points, with values that a solution took there, to search for a pulse."""
+    """`seen` holds more points, with values that a solution took there, to search for a pulse.
+
+    If the `known` edges suffice, the timeline has those, and says nothing of their kind.
+    """
     maturity, (x, spare) = equation.maturity, _points(equation, domain)
     at, size = equation.stand_in(x), max(domain.size, tolerance)
     if seen:
@@ -81,7 +85,9 @@ def scan(
             _warn_of_instants(name, sample, equation, size)
         dense = sample(maturity * time_panels.DENSE)
         scale = least.get(name, size)
-        found[name] = time_panels.find_panels(name, sample, dense, scale, spare, maturity, accuracy)
+        found[name] = time_panels.find_panels(
+            name, sample, dense, scale, spare, maturity, accuracy, known
+        )
         if equation.d > 1:
             found[name] = _without_passing_kinks(found[name], sample, maturity)
         entries = dense.reshape(len(dense), -1, x.shape[-1])

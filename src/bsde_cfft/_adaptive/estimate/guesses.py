@@ -106,7 +106,9 @@ def _has_unforeseen_pulse(facts: Facts, x: Array, at: Unknowns) -> bool:
         return True
     if not (timed := timeline.timed.intersection(names)):
         return False
-    again = time_scan.scan(equation, facts.domain, timed, facts.request.strictest, (x, at))
+    again = time_scan.scan(
+        equation, facts.domain, timed, facts.request.strictest, (x, at), timeline.edges
+    )
     return bool(np.setdiff1d(again.edges, timeline.edges).size)
 
 
