@@ -45,6 +45,8 @@ class Before:
             y = later.y_at(x)
         else:  # the domain ends where the process does not go
             y = later.y_at(np.minimum(np.maximum(x, later.domain[0]), later.domain[1]))
+            if equation.is_second_order:
+                y = y + _bend_past_the_ends(later, x)
         y = self._clipped(+1, x, y)
         if equation.has("barriers"):
             low, high = equation.barriers.T[..., None]
@@ -77,3 +79,14 @@ class Before:
         t = min(max(self.t + side * ONE_SIDE * maturity, 0.0), maturity)
         # An event may read Y at an infinite point, such as the logarithm of zero.
         return between(y, *equation.obstacles(t, np.where(np.isfinite(x), x, equation.start)))
+
+
+def _bend_past_the_ends(later: Profile, x: Array) -> Array:
+    """Continue Y past an open end as a parabola, for a driver may divide by a gamma of zero."""
+    rise, width = np.zeros(len(x)), later.domain[1] - later.domain[0]
+    for sign, is_closed in zip((1, -1), later.closed, strict=True):
+        (a, b, c), y = later.x[::sign][:3], later.y[::sign][:3]
+        first, second = np.diff(y) / np.array([b - a, c - b])
+        past = 0.0 if is_closed else sign * np.clip(sign * (x - a), -width, 0)
+        rise += past * (first + (second - first) / (c - a) * (past + a - b))
+    return rise
