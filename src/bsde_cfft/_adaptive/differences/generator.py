@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import Array, Field, all_finite
 from ..._functions import COEFFICIENTS, OBSTACLES
 from ..domain.boundaries import Kind
-from ..equation import Obstacles, Unknowns, between
+from ..equation import DIFFERENCE, Obstacles, Unknowns, between
 from ..examine.facts import Facts
 from ..trial import Level, TrialError
 from .jump_integral import JumpIntegral
@@ -20,6 +20,7 @@ from .stencil import Ends, Rates, Stencil
 
 _FREQUENT = 12  # jumps by maturity: more than the steps of a first trial
 _SMALL = 4  # their variance over the diffusion's, below which they act much as it does
+_PAST_NOISE = 100  # times gamma's round-off: a longer chord is nearer the slope, and less local
 _ROUNDING = 1e-4  # of the diffusion: how far a numerical derivative may take it below zero
 
 
@@ -153,6 +154,8 @@ class Generator:
                 _, by_y, by_z, by_gamma = equation.linearised(
                     t, x, at, value=f, size=length * np.abs(f), length=stencil.span * len(x)
                 )
+                if gamma is not None:
+                    by_gamma = self._ties_broken(t, stencil, at, f, _tame(by_gamma), length)
                 value, decay = value + f, decay - _tame(by_y)
                 more_drift = sigma * _tame(by_z)
                 more_diffusion = np.maximum(_tame(by_gamma), -sigma * sigma / 2)
@@ -179,13 +182,38 @@ class Generator:
             rates = Rates(rates.down + self.like_jumps.down, rates.up + self.like_jumps.up)
         return Linearised(value, rates, decay, own_rates)
 
-    def check_well_posed(self, t: float, u: Array) -> None:
-        """Refuse a SecondOrderBSDE whose whole diffusion is negative where that matters."""
+    def _ties_broken(
+        self, t: float, stencil: Stencil, at: Unknowns, f: Array, by_gamma: Field, length: float
+    ) -> Field:
+        """Where gamma is zero but for round-off, take the larger of the driver's slopes in it.
+
+        The smaller may leave no diffusion. Newton's method would then spread a change by one node
+        in each iteration, or swing between the two sides for ever.
+        """
+        y, z, gamma = at
+        assert gamma is not None
+        noise = stencil.curvature_noise(y)
+        is_tied = np.abs(gamma) <= noise
+        if not is_tied.any():
+            return by_gamma
+        size = np.abs(y) + length * np.abs(f) + self.facts.domain.negligible
+        step = _PAST_NOISE * noise + DIFFERENCE * size / (stencil.span * len(y)) ** 2
+        step = np.where(is_tied, -np.copysign(step, gamma), 0.0)
+        other = (
+            self.equation.sample("driver", t, stencil.x, Unknowns(y, z, gamma + step)) - f
+        ) / step
+        return np.where(is_tied, np.maximum(by_gamma, _tame(other)), by_gamma)
+
+    def check_well_posed(self, t: float, u: Array, is_mature: bool) -> None:
+        """Refuse a SecondOrderBSDE whose whole diffusion is negative where that matters.
+
+        Unless Y `is_mature`, a jump at its start may still give gamma a false sign at a node.
+        """
         equation, domain, given = self.equation, self.facts.domain, self.coefficients(t)
         stencil, x = given.stencil, given.stencil.x
         gamma = stencil.curvature(u)
         at = Unknowns(u, given.volatility * stencil.slope(u), gamma)
-        by_gamma = equation.linearised(t, x, at, length=stencil.span * len(x)).by_gamma
+        f, _, _, by_gamma = equation.linearised(t, x, at, length=stencil.span * len(x))
         half = given.volatility**2 / 2
         backward = (
             np.fmax(-by_gamma - half * (1 + _ROUNDING), 0) * np.abs(gamma) * domain.probability(x)
@@ -195,6 +223,32 @@ class Generator:
                 f"the equation is ill-posed near t={t:.3g}, x={x[backward.argmax()]:.3g}, where "
                 "volatility^2 / 2 + d driver / d gamma is negative; weaken the driver's dependence "
                 "on gamma, or raise the volatility.",
+                t,
+                Level(time=1, space=2),
+                retries=2,
+            )
+        if is_mature:
+            self._check_for_pole(t, x, at, f, half)
+
+    def _check_for_pole(self, t: float, x: Array, at: Unknowns, f: Array, half: Field) -> None:
+        """Refuse a gamma that changes sign across a pole of the driver, such as Merton's has.
+
+        The diffusion is positive on each side, so only a chord shows that the root is false.
+        """
+        y, z, gamma = at
+        assert gamma is not None
+        beside = np.append(gamma[1:], gamma[-1])
+        changes = gamma * beside < 0
+        if not changes.any():
+            return
+        rise = self.equation.sample("driver", t, x, Unknowns(y, z, beside)) - f
+        rise += half * (1 + _ROUNDING) * (beside - gamma)
+        fall = np.fmax(rise * np.sign(gamma), 0) * changes * self.facts.domain.probability(x)
+        if fall.max() * self.equation.maturity > self.facts.request.strictest:
+            raise TrialError(
+                f"the equation is ill-posed near t={t:.3g}, x={x[fall.argmax()]:.3g}, where gamma "
+                "changes sign and the driver falls as gamma rises through zero; bound the control, "
+                "or keep the payoffs and the rebate from bending Y the other way.",
                 t,
                 Level(time=1, space=2),
                 retries=2,

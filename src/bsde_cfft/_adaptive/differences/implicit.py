@@ -6,7 +6,8 @@ the same diagonal takes its place. Newton's method solves each stage. It also gi
 whichever of the equation and the obstacles binds there, which is Howard's policy iteration.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +22,24 @@ from ..coupling import check_for_shock, check_spread
 from ..dates import ONE_SIDE, Before
 from ..domain.boundaries import Kind
 from ..equation import Equation, between
-from ..estimate.detail import dropped_on_a_line
+from ..estimate.detail import dropped_on_a_line, restored_on_a_line
+from ..examine.breakpoints import Break
 from ..march import Ledger, Stepper
 from ..time_mesh import Period, Step
 from ..trial import TrialError, blow_up
 from . import jump_integral
+from .dated_breaks import lasting_breaks
 from .far_ends import FarEnd, far_end
 from .generator import Generator
-from .initial import initial_values
+from .initial import initial_panels, initial_values
 
 DEGREE = 5  # of the interpolation between nodes
+# Y is self-similar at a cusp, so every scale of time errs alike unless the steps shrink this fast.
+CUSP_POWER = 4.0
 _DIAGONAL = 1 - 0.5**0.5  # the diagonal that makes two implicit stages L-stable and second order
-_ITERATIONS = 60  # of Newton's method, besides those that move an exercise boundary by a node
+_ITERATIONS = 60  # of Newton's method, besides those that move a free boundary by a node
+_EXPLOSIVE = 0.05  # df/dy times a stage's length; a lower one calls more failures a blow-up
+_YOUNG = 0.02  # of a period: more forgives a false gamma for longer, and less refuses true ones
 _SETTLED = 1e-11  # of Y: a Newton correction that is round-off
 _DRIVER_PASSES = 2  # the work that a driver adds to an iteration
 
@@ -90,10 +97,14 @@ class Implicit(Stepper[Values]):
         period: Period,
         has_cusps: bool,
         terminal_panels: dict[int, Partition],
+        around: Callable[[list[Break]], Generator | None],
+        restores_detail: bool,
     ) -> None:
+        """`around` gives a generator with nodes on some breaks, or None if this one has them."""
+        self.around, self.restores_detail = around, restores_detail
         self.generator, self.ledger, self.period = generator, ledger, period
         self.facts, self.equation = generator.facts, generator.equation
-        self.has_cusps, self.terminal_panels = has_cusps, terminal_panels
+        self.must_not_overshoot, self.terminal_panels = has_cusps, terminal_panels
         self.is_linear = self.equation.is_linear and not generator.integral
         self.passes = (
             1
@@ -104,13 +115,15 @@ class Implicit(Stepper[Values]):
         ledger.cells = max(ledger.cells, len(generator.nodes.x) - 1)
 
     def initial(self, before: Before) -> Values:
+        x = self.generator.nodes.at(before.t)[0]
+        found = initial_panels(self.facts, self.ledger, before, x, self.terminal_panels)
+        if found and before.events and self.equation.is_second_order:
+            self._follow_breaks(before, found)
         generator, t = self.generator, before.t - ONE_SIDE * self.equation.maturity
         x = generator.nodes.at(before.t)[0]
-        u = initial_values(self.facts, self.ledger, before, x, self.terminal_panels)
+        u = initial_values(self.facts, before, x, generator.nodes.cuts, found)
         if not self.equation.is_linear and (before.events or not before.later):
-            self.ledger.add_error(
-                dropped_on_a_line(self.facts, self.period, before, LocalPolynomial(x, u, 1), x)
-            )
+            u = self._with_detail_counted(before, x, u)
         if self.equation.is_second_order:
             kinds = zip((0, -1), generator.ends, strict=True)
             ends = (end for end, kind in kinds if kind in (Kind.OPEN, Kind.UNDEFINED))
@@ -127,7 +140,7 @@ class Implicit(Stepper[Values]):
         edges, end = self.facts.timeline.edges, t + dt
         i = int(edges.searchsorted(end - ONE_SIDE * maturity))
         is_on_edge = i < len(edges) and edges[i] < end + ONE_SIDE * maturity
-        if self.has_cusps and dt > self.period.end - end:
+        if self.must_not_overshoot and dt > self.period.end - end:
             # Both schemes overshoot a jump that is this fresh, and the driver would grow that.
             length, known, middle = dt, start, state  # so this step is backward Euler
         elif state.speed is None or is_on_edge:
@@ -160,19 +173,60 @@ class Implicit(Stepper[Values]):
     def nodes(self, t: float) -> Lattice:
         return Lattice(Coordinates.identity(1), (self.generator.nodes.at(t)[0],))
 
+    def _follow_breaks(self, before: Before, found: Partition) -> None:
+        """Fit the nodes and the steps to the breaks that the events have just made."""
+        nodes = self.generator.nodes
+        breaks = lasting_breaks(self.facts, before, found.edges, nodes.at(before.t)[0][nodes.cuts])
+        self.must_not_overshoot |= bool(breaks)
+        self.generator = self.around(breaks) or self.generator
+        if any(each.jump for each in breaks):
+            first, *rest = self.period.blocks
+            self.period = replace(self.period, blocks=[first._replace(power=CUSP_POWER), *rest])
+
+    def _with_detail_counted(self, before: Before, x: Array, u: Array) -> Array:
+        """Report the error from what the nodes drop of Y, less what is restored to `u`."""
+        given = self.facts, self.period, before, LocalPolynomial(x, u, 1), x
+        if self.restores_detail:
+            change, error = restored_on_a_line(*given)
+        else:
+            change, error = 0 * u, dropped_on_a_line(*given)
+        self.ledger.add_error(error)
+        return u + change
+
     def _stage(self, t: float, length: float, known: Array, guess: Values) -> Values:
-        """Solve u + length * u_t = known within the constraints, by Newton's method."""
+        """Solve u + length * u_t = known within the constraints."""
+        found = self._newton(t, length, known, guess)
+        if found is None:  # a stage smooths a rough Y so much that it is a poor guess
+            found = self._newton(
+                t, length, known, guess._replace(u=self._diffused(t, length, guess.u))
+            )
+        if found is None:
+            self._check(t, guess.u)
+            raise blow_up(t) if self._is_exploding(t, length, guess.u) else unsettled(t)
+        return found
+
+    def _diffused(self, t: float, length: float, u: Array) -> Array:
+        """`u` after an implicit Euler step under the volatility alone."""
+        given = self.generator.coefficients(t)
+        down, up = given.stencil.rates(0.0, given.volatility**2 / 2, self.generator.ends)
+        return _System(-length * down, length * (down + up) + 1, -length * up, u.copy()).solve(t)
+
+    def _newton(self, t: float, length: float, known: Array, guess: Values) -> Values | None:
+        """None if the iterates do not settle."""
         generator, equation = self.generator, self.equation
         given, constraints = generator.coefficients(t), generator.constraints(t)
-        u, contact, own_rates = generator.constrained(guess.u, constraints), guess.contact, None
+        # The first iteration moves a barrier's node to the rebate, together with its neighbours.
+        # Moved alone it would give the driver a false gamma, from which a false root may be found.
+        u, contact = between(guess.u.copy(), *constraints.obstacles), guess.contact
         pairs = zip((1, -1), constraints.obstacles, strict=True)
         obstacles = [(sign, each) for sign, each in pairs if each is not None]
         for sign, obstacle in obstacles if generator.constraints_change else ():
             np.copyto(u, obstacle, where=(contact == sign) & (np.abs(obstacle) < OVERFLOW))
         rises = [(far, far.prescribed_rise(guess.u)) for far in self.far_ends]
-        slack = self.facts.domain.negligible * length / equation.maturity
+        slack, own_rates = self.facts.domain.negligible * length / equation.maturity, None
+        has_free_boundary = bool(obstacles) or equation.is_second_order
 
-        for iteration in range(_ITERATIONS + len(u) * bool(obstacles)):
+        for iteration in range(_ITERATIONS + len(u) * has_free_boundary):
             self.ledger.budget.spend(self.passes, len(u))
             for far, rise in rises:
                 u[far.end] = u[far.near] + rise
@@ -191,8 +245,8 @@ class Implicit(Stepper[Values]):
                 last, contact = contact, system.bind(u, obstacles)
                 if iteration and self.is_linear and contact.tobytes() == last.tobytes():
                     return Values(u, contact)
-            for end in generator.barriers:
-                system.fix(end, 0.0)
+            for end, rebate in zip(generator.barriers, constraints.rebate, strict=True):
+                system.fix(end, rebate - u[end])
             change = system.solve(t)
             u = u + change
             if self.is_linear and not obstacles:
@@ -201,13 +255,20 @@ class Implicit(Stepper[Values]):
                 return Values(between(u, *constraints.obstacles), contact)
             if not self.is_linear and not np.abs(u).max() < OVERFLOW * (1 + np.abs(known).max()):
                 break
-        self._check(t, guess.u)
-        raise blow_up(t)
+        return None
+
+    def _is_exploding(self, t: float, length: float, u: Array) -> bool:
+        """Whether Y feeds its own growth too fast for a stage of that `length` to follow."""
+        given = self.generator.coefficients(t)
+        value, _, decay, _ = self.generator.linearised(t, given, u, length, None)
+        fastest = np.argmax(value * np.sign(u))
+        return bool(-length * (decay + 0 * u)[fastest] > _EXPLOSIVE)
 
     def _check(self, t: float, u: Array) -> None:
         equation = self.equation
         if equation.is_second_order and equation.has("driver"):
-            self.generator.check_well_posed(t, u)
+            is_mature = self.period.end - t > _YOUNG * (self.period.end - self.period.start)
+            self.generator.check_well_posed(t, u, is_mature)
         if equation.is_coupled and "drift" in equation.functions:
             stencil = self.generator.coefficients(t).stencil
             drift, sigma = equation.coupled_coefficients(t, stencil.x, u, stencil.slope(u))
@@ -224,6 +285,14 @@ class Implicit(Stepper[Values]):
         if Kind.OPEN in self.generator.ends:
             check_spread(t, variance, float(np.abs(lamperti.w(x[[0, -1]])).max()))
         return variance
+
+
+def unsettled(t: float) -> TrialError:
+    return TrialError(
+        f"Newton's method does not settle near t={t:.3g} however short the step; smooth any jump "
+        "or pole that the functions of the problem have in y, z or gamma.",
+        t,
+    )
 
 
 def singular(t: float) -> TrialError:

@@ -8,6 +8,7 @@ import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,21 +21,23 @@ from ..equation import between
 from ..estimate.window import Interval
 from ..examine.breakpoints import Break
 from ..examine.facts import Facts
+from ..examine.features import has_infinite_slope
 from ..free_boundary import TOUCHING, one_sided
-from ..march import Ledger, Stepper
+from ..march import Ledger, Stepper, march
 from ..time_mesh import Grading, Period
-from ..trial import FINER, ErrorTerm, Level, Refinement, Trial
+from ..trial import FINER, ErrorTerm, Level, Refinement, Trial, TrialError
 from ..work import Budget
 from .generator import Generator, are_jumps_diffusive
-from .implicit import Implicit, Values, profile_on_nodes
+from .implicit import CUSP_POWER, Implicit, Values, profile_on_nodes
 from .jump_integral import JumpIntegral, weight_for
-from .plan import plan_line
+from .nodes import NodePlan
+from .plan import plan_line, with_breaks
 from .richardson import Differences
 
 _JUMPS_PER_STEP = 4.0  # at the first level; more take fewer steps, and more iterations in each
 _AT_A_KINK = Grading(6, 2.0)
-# Y is self-similar at a cusp, so every scale of time errs alike unless the steps shrink fast.
-_AT_A_CUSP = Grading(8, 4.0)
+_AT_A_CUSP = Grading(8, CUSP_POWER)
+_PRESSING = 0.25  # of the tolerance: a larger error from dropped detail is worth a second trial
 _TOGETHER = Refinement(Level(time=1, space=2), "the time step and grid spacing", max_ratio=8)
 # An obstacle that jumps in time leaves Y with a kink between two nodes. That error is of second
 # order but irregular, so extrapolation does not remove it.
@@ -55,9 +58,9 @@ class DifferencesOnALine(Differences[Values]):
         self.checks_domain = not all(axis.boundaries)
         self.refinements = (_WITH_RESTARTS if facts.timeline.restarts.size else _TOGETHER,)
         self.has_cusps = bool(self.plans[-1].cusps.size)
-        self.grading = _AT_A_CUSP if self.has_cusps else _AT_A_KINK
+        self.grading = _AT_A_CUSP if self.has_cusps or self._starts_from_a_root() else _AT_A_KINK
         self.terminal_panels: dict[int, Partition] = {}
-        self._last: tuple[tuple[Level, int], Generator] | None = None
+        self._last: tuple[Ledger, NodePlan, Generator] | None = None
 
     def multiple(self, level: Level) -> int:
         return 2 ** (level.space // 2)
@@ -72,16 +75,44 @@ class DifferencesOnALine(Differences[Values]):
         per_step = self.domain.jumps.rate * self.equation.maturity / self.steps(Level())
         return Level(time=max(math.ceil(math.log2(per_step / _JUMPS_PER_STEP)), 0))
 
-    def stepper(self, ledger: Ledger, period: Period) -> Stepper[Values]:
-        level, jumps = ledger.level, self.domain.jumps
-        stretch = bisect.bisect(self.starts, (period.start + period.end) / 2) - 1
-        if self._last is None or self._last[0] != (level, stretch):  # periods share their nodes
-            nodes = self.plans[stretch].nodes(level.domain, self.multiple(level), is_doubled=True)
-            integral = None
-            if jumps:
-                integral = JumpIntegral(jumps, nodes.x, weight_for(self.facts, nodes.x[[0, -1]]))
-            self._last = (level, stretch), Generator(self.facts, nodes, integral)
-        return Implicit(self._last[1], ledger, period, self.has_cusps, self.terminal_panels)
+    def stepper(self, ledger: Ledger, period: Period, restores: bool = False) -> Stepper[Values]:
+        """If it `restores`, Y gains what the driver would make of the detail that is dropped."""
+        plan = self.plans[bisect.bisect(self.starts, (period.start + period.end) / 2) - 1]
+        last = self._last
+        if last is None or last[0] is not ledger or last[1] is not plan:  # periods share nodes
+            last = self._last = ledger, plan, self._generator(plan, ledger.level)
+
+        def around(breaks: list[Break]) -> Generator | None:
+            if (fitted := with_breaks(plan, breaks)) is plan:
+                return None
+            self._last = ledger, plan, self._generator(fitted, ledger.level)
+            return self._last[2]
+
+        return Implicit(
+            last[2], ledger, period, self.has_cusps, self.terminal_panels, around, restores
+        )
+
+    def run(self, level: Level, budget: Budget) -> Trial:
+        """A wide added drift leaves the law of X unknown, by which dropped detail is weighed.
+
+        Its effect on Y is then measured, by a second trial in which that effect is restored.
+        """
+        trial = super().run(level, budget)
+        dropped = sum(float(np.max(term.error)) for term in trial.errors if term.move)
+        if (
+            not self.domain.added_drift.is_wide
+            or dropped < _PRESSING * self.facts.request.tolerance
+        ):
+            return trial
+        ledger = Ledger(level, budget)
+        stepper_of = partial(self.stepper, ledger, restores=True)
+        try:
+            other = march(self.facts, self.periods, self.parts(level), stepper_of, ledger)
+        except TrialError:
+            return trial
+        change = self.window.worst(self.window.difference(self.with_z0(trial), self.with_z0(other)))
+        largest = max((term for term in trial.errors if term.move), key=lambda term: term.error)
+        return replace(trial, errors=(*other.errors, largest._replace(error=change)))
 
     def extrapolated(self, fine: Profile, coarse: Profile, weight: float) -> Profile:
         equation, t = self.equation, fine.t
@@ -125,6 +156,17 @@ class DifferencesOnALine(Differences[Values]):
         if not self.equation.has_obstacle:
             return profile
         return one_sided(self.equation, profile, 0.0, self.facts.request.cover[0])
+
+    def _starts_from_a_root(self) -> bool:
+        """Under a driver, the infinite slope of a root needs steps as short as a jump does."""
+        kinks = () if self.equation.is_linear else self.facts.terminal_breaks[0]
+        return any(has_infinite_slope(self.equation, self.domain, each.x) for each in kinks)
+
+    def _generator(self, plan: NodePlan, level: Level) -> Generator:
+        nodes, integral = plan.nodes(level.domain, self.multiple(level), is_doubled=True), None
+        if jumps := self.domain.jumps:
+            integral = JumpIntegral(jumps, nodes.x, weight_for(self.facts, nodes.x[[0, -1]]))
+        return Generator(self.facts, nodes, integral)
 
     def _untracked_peaks(self, untracked: list[Break], nodes: Array) -> ErrorTerm:
         """Y is held at the nearest node instead, which errs by up to half a cell's rise."""

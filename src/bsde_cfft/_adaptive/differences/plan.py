@@ -6,17 +6,20 @@ cusp, which is a jump of Y under a nonlinear driver, draws them more strongly st
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, Function
 from ..._functions import OBSTACLES
+from ..dates import ONE_SIDE
 from ..domain.boundaries import Kind
 from ..domain.record import Axis
 from ..examine.breakpoints import Break, Track
 from ..examine.facts import Facts
 from ..examine.features import Stretch
 from ..trial import WIDENING
+from .dated_breaks import jump_at_barrier
 from .nodes import DOUBLE_NODE_GAP, NodePlan, ends_of
 
 _DENSITY = 6  # cells to a standard deviation at level 0; fewer leave each step mostly overhead
@@ -25,6 +28,7 @@ _THINNING = 2.0  # standard deviations; less puts more of the nodes near the med
 _CLUSTER_WIDTH = 0.3  # standard deviations; less serves a thinner layer, with more nodes
 _CLUSTERS = 8  # at most, the nearest to x0
 _MAX_ANCHORS = 400  # beyond this, kinks are left between nodes
+_CLEARANCE = 1e-5  # standard deviations: a break found this near a knot may be that knot's own
 _TRACK_TIMES = 149  # at which a moving break must be clear of the other knots
 # In several dimensions every node counts, so they are fewer and closer to the median.
 _BOX_DENSITY = 1.3
@@ -49,13 +53,14 @@ def plan_line(facts: Facts, stretch: Stretch, end: float) -> NodePlan:
     # A nonlinear equation makes Y self-similar where it starts from a jump.
     cusps = [] if equation.is_linear else [b.x for b in facts.terminal_breaks[0] if b.jump]
     kinks = [b.x for b in facts.terminal_breaks[0]] if not equation.is_linear else []
+    if equation.is_second_order:  # Y takes on the jump of an obstacle when that comes into force
+        jumps = (b.x for found in peaks for b in found.standing if b.jump)
+        cusps += [x for x in jumps if _is_clear(axis, x, cusps)]
     anchors = _distinct(
         [*(each.x for each in standing), *kinks], axis, [b.x for b in standing if b.jump] + cusps
     )
-    if barriers and not equation.is_linear:  # terminal and rebate may differ where they meet
-        x = np.array(barriers)
-        jumps = equation.terminal(x) - equation.values("rebate", equation.maturity, x)
-        cusps += x[np.abs(jumps) > facts.domain.negligible].tolist()
+    if not equation.is_linear:
+        cusps += [x for x in barriers if _starts_with_a_jump(facts, x)]
 
     tracks: dict[float, Track] = {}
     untracked = [each for found in peaks for each in found.untracked]
@@ -94,6 +99,26 @@ def plan_line(facts: Facts, stretch: Stretch, end: float) -> NodePlan:
     )
 
 
+def with_breaks(plan: NodePlan, breaks: list[Break]) -> NodePlan:
+    """`plan` with an anchor on each of these breaks of Y. It is `plan` itself if none is new."""
+    axis, taken, new = plan.axis, [*plan.anchors, *_barriers(plan.axis)], []
+    for each in () if plan.tracks else breaks[:_MAX_ANCHORS]:  # a track might cross them
+        is_inside = axis.span[0] < axis.lamperti.w(np.array(each.x)) < axis.span[1]
+        if is_inside and _is_clear(axis, each.x, taken):
+            taken.append(each.x)
+            new.append(each.x)
+    known = axis.lamperti.x(plan.cusps * axis.deviation).tolist()
+    cusps = [b.x for b in breaks if b.jump and _is_clear(axis, b.x, known)]
+    if not new and not cusps:
+        return plan
+    return replace(
+        plan,
+        anchors=np.union1d(plan.anchors, new),
+        clusters=np.append(plan.clusters, _nearest(new, axis)),
+        cusps=np.append(plan.cusps, _nearest(cusps, axis)),
+    )
+
+
 def plan_axis(facts: Facts, index: int, axis: Axis, shift: float) -> NodePlan:
     """The nodes along one axis of a box, which has moved by `shift` at maturity."""
     (stretch,) = facts.stretches[index]
@@ -106,6 +131,18 @@ def plan_axis(facts: Facts, index: int, axis: Axis, shift: float) -> NodePlan:
     return NodePlan(
         axis, density, _BOX_THINNING, 1, _BOX_WIDENING, _BOX_CLUSTER_WIDTH, anchors, clusters
     )
+
+
+def _starts_with_a_jump(facts: Facts, barrier: float) -> bool:
+    """Whether Y leaves maturity, or a jump of the rebate in time, with a jump at the barrier."""
+    equation, x = facts.equation, np.array([barrier])
+
+    def later_rebate(t: float) -> Function:
+        return lambda _: equation.values("rebate", t + ONE_SIDE * equation.maturity, x)
+
+    starts = {t: later_rebate(t) for t in facts.timeline.restarts.tolist()}
+    starts[equation.maturity] = equation.terminal
+    return any(jump_at_barrier(facts, t, y, barrier) for t, y in starts.items())
 
 
 def _most_needed(breaks: list[tuple[str, Break]], axis: Axis, separation: float) -> Array:
@@ -121,6 +158,10 @@ def _most_needed(breaks: list[tuple[str, Break]], axis: Axis, separation: float)
         if is_inside and (np.abs(others - w) > separation).all():
             anchors.append(x)
     return np.sort(anchors[:_BOX_ANCHORS])
+
+
+def _is_clear(axis: Axis, x: float, others: Sequence[float]) -> bool:
+    return bool((np.abs(np.array(others) - x) > _CLEARANCE * axis.length(np.array([x]))).all())
 
 
 def _barriers(axis: Axis) -> list[float]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Array, Field
+from ..._checks import EPS, Array, Field
 from ..domain.boundaries import Kind
 
 Ends = tuple[Kind, Kind]
@@ -36,6 +36,11 @@ class Stencil:
         inner = 2 * (slopes[1:] - slopes[:-1]) / self.span[1:-1]
         return np.concatenate([inner[:1], inner, inner[-1:]])
 
+    def curvature_noise(self, u: Array) -> Array:
+        """How far `curvature` moves if each value is off by two units in its last place."""
+        inner = 8 * EPS * np.abs(u[1:-1]) / (self.h[1:] * self.h[:-1])
+        return np.concatenate([inner[:1], inner, inner[-1:]])
+
     def rates(
         self,
         drift: Field,
@@ -52,7 +57,8 @@ class Stencil:
         """
         h, zero = self.h, np.zeros(len(self.x))
         a, drift = diffusion + zero, drift + zero
-        least = np.abs(drift + more_drift) / 2
+        whole_drift = drift + more_drift
+        least = np.abs(whole_drift) / 2
         least[1:-1] *= np.maximum(h[1:], h[:-1])
         enough = np.maximum(least - more_diffusion, a)[1:-1]
         down, up = np.zeros((2, len(zero)))
@@ -64,5 +70,7 @@ class Stencil:
             elif kind is Kind.REFLECTING:  # a drift c / distance is 2 c / h half a cell from it
                 inward[end] = 2 * (a[end + sign] / h[end] + sign * drift[end + sign]) / h[end]
             elif kind not in (Kind.ABSORBING, Kind.BARRIER):
-                inward[end] = (2 * a[end] / h[end] + max(sign * drift[end], 0.0)) / h[end]
+                own = 2 * a[end] / h[end] + max(sign * drift[end], 0.0)
+                # A driver sees the slope of the last cell, which is downwind of an outward drift.
+                inward[end] = max(own, sign * (drift[end] - whole_drift[end])) / h[end]
         return Rates(down, up)

@@ -4,6 +4,8 @@ That part dies out quickly, but until then a nonlinear driver turns it into coar
 volatility is small it does not die out at all. Trials that both drop it would agree.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -22,9 +24,35 @@ _NEIGHBOURS = 9  # probes over which the scale of that detail is averaged
 _SCATTERED = 400  # probes in several dimensions, each of which sums a whole series
 
 
+class Effect(NamedTuple):
+    """How the dropped part would have changed Y, at each probe."""
+
+    lasting: Array  # the size of what is left of it when Y is first read
+    driven: Array  # what the driver makes of it meanwhile, with its sign
+
+    def size(self) -> Array:
+        return self.lasting + np.abs(self.driven)
+
+
 def dropped_on_a_line(
     facts: Facts, period: Period, true: Function, seen: Function, nodes: Array
 ) -> ErrorTerm:
+    x, effect = _probed(facts, period, true, seen, nodes)
+    return _weighed(facts, period, x, effect.size())
+
+
+def restored_on_a_line(
+    facts: Facts, period: Period, true: Function, seen: Function, nodes: Array
+) -> tuple[Array, ErrorTerm]:
+    """What to add at the nodes for the driver's part of that error, and the rest of the error."""
+    x, effect = _probed(facts, period, true, seen, nodes)
+    driven = np.interp(nodes, x, ndimage.uniform_filter1d(effect.driven, _NEIGHBOURS))
+    return driven, _weighed(facts, period, x, effect.lasting)
+
+
+def _probed(
+    facts: Facts, period: Period, true: Function, seen: Function, nodes: Array
+) -> tuple[Array, Effect]:
     (axis,) = facts.domain.axes
     x = off_grid(2 * len(nodes), nodes)[_NEIGHBOURS:-_NEIGHBOURS]
     h = np.diff(nodes)[(nodes.searchsorted(x) - 1).clip(0, len(nodes) - 2)]
@@ -34,9 +62,13 @@ def dropped_on_a_line(
     z, fine_z = (sigma * (v[1] - v[0]) / (_SLOPE_STEP * h) for v in (y, whole - y))
     fine = Unknowns(whole[0] - y[0], fine_z)
     in_y, in_z = (ndimage.uniform_filter1d(v * v, _NEIGHBOURS) for v in (fine.y, fine.z))
-    effect = _effect(
+    return x, _effect(
         facts, period, x, Unknowns(y[0], z), fine, np.abs(in_y / in_z), (h / sigma) ** 2
     )
+
+
+def _weighed(facts: Facts, period: Period, x: Array, effect: Array) -> ErrorTerm:
+    (axis,) = facts.domain.axes
     mass = (
         axis.probability(x)
         * np.gradient(axis.lamperti.w(x))
@@ -60,7 +92,7 @@ def dropped_on_a_box(
     fine = Unknowns(whole - y, fine_z)
     lifetime = np.mean(fine.y**2) / np.mean((fine_z**2).sum(axis=0))
     effect = _effect(facts, period, x, Unknowns(y, z), fine, lifetime, cell_time)
-    return _named(period, float(effect.mean()))
+    return _named(period, float(effect.size().mean()))
 
 
 def _effect(
@@ -71,19 +103,19 @@ def _effect(
     fine: Unknowns,
     lifetime: Field,
     cell_time: Field,
-) -> Array:
+) -> Effect:
     """The error from dropping the `fine` part of Y and Z, and keeping the `seen`."""
     equation, t = facts.equation, period.end * (1 - 1e-9)
     length, longest = period.end - period.first_stop, _LIFETIME * cell_time
-    effect = np.abs(fine.y) * np.exp(-length / longest)
+    lasting, driven = np.abs(fine.y) * np.exp(-length / longest), np.zeros(len(fine.y))
     if equation.has("driver") and not equation.is_second_order:
         above, middle, below = (
             equation.sample("driver", t, x, Unknowns(seen.y + k * fine.y, seen.z + k * fine.z))
             for k in (1, 0, -1)
         )
         lifetime = np.fmin(np.minimum(longest, length), lifetime)
-        effect += np.nan_to_num(np.abs((above + below) / 2 - middle) * lifetime, posinf=0)
-    return effect
+        driven = np.nan_to_num(((above + below) / 2 - middle) * lifetime, posinf=0, neginf=0)
+    return Effect(lasting, driven)
 
 
 def _named(period: Period, error: float) -> ErrorTerm:

@@ -28,6 +28,8 @@ _OBSTACLE_LINES = 7  # at least; it takes more than other functions, for its pea
 _FURTHEST_LINE = 2.3  # the score of the outermost of those
 _MAX_STRETCHES = 128  # each costs a dozen searches
 _MAX_EVENTS = 4  # that are searched in several dimensions
+_CHORDS = np.array([1e-7, 1e-4])  # standard deviations, over which a kink's slopes are compared
+_STEEPER = 1.2  # the ratio that shows an infinite slope; less takes in powers nearer to 1
 _LARGEST = 1e50  # an obstacle beyond this is not in force
 
 
@@ -61,6 +63,14 @@ def find_terminal_breaks(equation: Equation, domain: Domain, axis: int) -> tuple
     functions += [partial(event_at, date) for date in dates]
     shared = (_shared_by_lines(dict.fromkeys(_LINES, f), domain, axis) for f in functions)
     return tuple(each for found in shared for each in found.standing)
+
+
+def has_infinite_slope(equation: Equation, domain: Domain, kink: float) -> bool:
+    """Whether the terminal function steepens without bound toward a kink, as a root does."""
+    steps = _CHORDS * domain.axes[0].length(np.array([kink]))
+    below, y, above = (equation.sample_terminal(kink + side * steps) for side in (-1, 0, 1))
+    short, long = (np.abs(above - y) + np.abs(below - y)) / steps
+    return bool(short > _STEEPER * long)
 
 
 def find_stretches(
