@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.families import (
     edges,
     features,
+    gamma_features,
     growth,
     markets,
     planes,
@@ -85,6 +86,7 @@ FAMILIES = {
     growth.growing_tail: ("far tails under growth of up to e^50, 1e-3 to 1e-1 of Y0", 16),
     growth.switching_pulse: ("a pulse that only a large Y feels, 1e-6 to 1e-3", 16),
     growth.switching_event: ("an event that moves only a large Y, 1e-7 to 1e-3", 16),
+    **gamma_features.FAMILIES,
 }
 
 
