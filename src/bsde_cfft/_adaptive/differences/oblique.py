@@ -90,7 +90,7 @@ def oblique_frame(facts: Facts) -> ObliqueFrame | None:
     is_clear = all(is_clear_of_boundaries(a.lamperti, a.span, each, _CLEARANCE) for a, each in rows)
     if not is_clear or _added_drift(facts) > _MAX_ADDED:
         return None
-    paths = domain.paths or simulate(equation, lampertis, domain.timeline)
+    paths = domain.paths or simulate(equation, lampertis, domain.timeline, {})
     frame = _decorrelated(ObliqueFrame(maps, np.eye(equation.d), rotation, speed), paths)
     return frame and replace(frame, axes=_axes(facts, frame, frame.seen(paths)))
 
