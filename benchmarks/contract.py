@@ -10,11 +10,11 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from benchmarks.families import FAMILIES, draw
-from benchmarks.families.case import Outcome
 from benchmarks.measure import machine, publish
 from bsde_cfft import ConvergenceError
 from bsde_cfft.paper._tables.markup import Table
+from tests.families import FAMILIES, draw
+from tests.families.case import Outcome
 
 SLOW = 10  # seconds
 COLUMNS = [

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from benchmarks import peers, tasks
-from benchmarks.families.case import stock, vanilla
+from benchmarks import tasks
 from benchmarks.measure import best_times, machine, milliseconds, peak_memory, publish
-from benchmarks.references import closed
 from benchmarks.tasks import CALL_MARKET, PUT_MARKET, STRIKES
 from bsde_cfft.finance import Call, Market, black_scholes
 from bsde_cfft.paper._experiments.gallery import GALLERY
 from bsde_cfft.paper._tables.markup import Table
+from tests.families.case import stock, vanilla
+from tests.references import closed, peers
 
 MEMORY_LIMIT = 2e9  # bytes
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import peers
-from benchmarks.families.markets import closed_form
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, solve, solve_on_grid
 from bsde_cfft._adaptive.solve import solve_with
 from bsde_cfft.finance import Call, Market, Put, price
 from bsde_cfft.paper._experiments.gallery import GALLERY
+from tests.families.markets import closed_form
+from tests.references import peers
 
 CALL_MARKET, PUT_MARKET = Market(100, 0.01, 0.2), Market(100, 0.05, 0.2)
 SPREAD_VALUE = 2.95845363  # from a Crank-Nicolson and a spectral solver, which agree

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 import QuantLib as ql
 
-from benchmarks import peers, tasks
+from benchmarks import tasks
 from benchmarks.measure import RESULTS, best_times
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, LinearShift, solve_on_grid
 from bsde_cfft.finance import Call, black_scholes
 from bsde_cfft.paper._figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, panels, render, styled
 from bsde_cfft.paper._workflow.files import write
+from tests.references import peers
 
 STYLES = {
     "linear shift (2017)": (ORANGE, "v-"),

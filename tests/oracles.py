@@ -1,4 +1,4 @@
-"""Right answers that share no code with the package. benchmarks/references has more."""
+"""Right answers that share no code with the package. tests/references has more."""
 
 from pathlib import Path
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.contract import COLUMNS, summary
-from benchmarks.families import FAMILIES, draw
-from benchmarks.families.planes import plane_digital
-from benchmarks.families.sampling import exercise_windows
+from tests.families import FAMILIES, draw
+from tests.families.planes import plane_digital
+from tests.families.sampling import exercise_windows
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from bsde_cfft import BSDE, Grid, solve, solve_on_grid
-from bsde_cfft._plot import plot
+from bsde_cfft._display.plot import plot
 
 COSINE = BSDE(np.cos, volatility=1, maturity=1, x0=0.3)
 SHEARED = np.array([[1, 0, 0], [0.5, 0.8, 0], [0.5, -0.4, 0.7]])

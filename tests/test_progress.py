@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bsde_cfft import BSDE, ConvergenceError, _progress, solve
+from bsde_cfft import BSDE, ConvergenceError, solve
+from bsde_cfft._display import progress as _progress
 from bsde_cfft.finance import Market, Put, price
 
 LINE = re.compile(r"best value (\S+), error (\S+), (\d+)% of max_work")

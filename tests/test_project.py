@@ -74,10 +74,15 @@ def test_the_tests_need_only_the_dependencies_installed(tmp_path, monkeypatch):
 
 def test_imports_point_one_way():
     package = ROOT / "src/bsde_cfft"
-    layers = ["", "_core", "_adaptive", "_study", "finance", "paper"]
+    stages = ["state", "domain", "examine", "discretise", "estimate", "refine", "solve"]
+    layers = ["_numerics", "", "_core", "_adaptive", *stages, "_study", "finance", "paper"]
 
     def layer(module):
-        return layers.index("".join(module.relative_to(package).parent.parts[:1]))
+        parts = module.relative_to(package).with_suffix("").parts
+        if parts == ("_checks",):  # the types and checks of arrays, which everything uses
+            return -1
+        names = parts[:2] if parts[0] == "_adaptive" else parts[:1]
+        return max((layers.index(name) for name in names if name in layers), default=1)
 
     modules = [each for each in package.rglob("*.py") if each.name != "__init__.py"]
     uses = {each: set(sources(each)) & set(modules) - {each} for each in modules}

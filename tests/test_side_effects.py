@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bsde_cfft import BSDE, _checks, _progress, convergence, solve
+from bsde_cfft import BSDE, _checks, convergence, solve
+from bsde_cfft._display import progress as _progress
 from bsde_cfft.finance import Market, Put, _price, price
 
 PLANE = {"terminal": lambda x: x[0], "maturity": 1, "x0": [0, 0]}

@@ -17,7 +17,7 @@ from scipy.special import ndtr
 
 import bsde_cfft
 from bsde_cfft import ConvergenceError, Solution, solve
-from bsde_cfft._old_pickles import _OLD_MODULES
+from bsde_cfft._storage.old_pickles import _OLD_MODULES
 from bsde_cfft.finance import Call, Market, Put, price
 
 DATA = Path(__file__).parent / "data"
@@ -80,8 +80,8 @@ def test_an_old_pickle_opens_before_the_package_is_imported(tmp_path):
 
 
 def test_the_old_module_names_hide_no_real_module():
-    folder = Path(bsde_cfft.__file__).parent / "_adaptive"
-    for name in _OLD_MODULES:
+    folder = Path(bsde_cfft.__file__).parent
+    for name in (each.replace(".", "/") for each in _OLD_MODULES):
         assert not [*folder.glob(f"{name}.py"), *folder.glob(f"{name}/*.py")]
 
 

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from ._checks import Array, Function
-from ._coordinates import Lattice
 from ._functions import z_from_slope
-from ._interpolation import LocalPolynomial
+from ._numerics.coordinates import Lattice
+from ._numerics.interpolation import LocalPolynomial
 from ._problem import BSDE
 
 # The steps of central differences, as fractions of the local spacing of the nodes. A shorter step

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._checks import Array
-from ._progress import warn
+from ._display.progress import warn
 
 
 def as_vector(name: str, value: Any, d: int, points: int) -> Array:

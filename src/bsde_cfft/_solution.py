@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, count, instance, numbers
-from ._old_pickles import current_profile
+from ._display.plot import plot
 from ._paths import Paths, check_can_simulate, simulate
-from ._plot import plot
 from ._problem import BSDE, SAME_TIME
 from ._profile import Profile
-from ._storage import FORMAT, Record, check_format, plain, restored, stored_profile
-from ._stored_problem import ProblemLost, StoredProblem, opened_problem, stored_problem
+from ._storage.old_pickles import current_profile
+from ._storage.problem import ProblemLost, StoredProblem, opened_problem, stored_problem
+from ._storage.profile import FORMAT, Record, check_format, plain, restored, stored_profile
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

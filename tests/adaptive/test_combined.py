@@ -9,11 +9,11 @@ from oracles import normal_mean
 from problems import brownian, check
 from scipy.stats import ncx2, norm
 
-from benchmarks.families import planes
-from benchmarks.families.case import stock, vanilla
-from benchmarks.references import closed
 from bsde_cfft import ConvergenceError, solve
 from bsde_cfft.finance import Call, Market, Put, price
+from tests.families import planes
+from tests.families.case import stock, vanilla
+from tests.references import closed
 
 
 def test_growth_on_both_sides_above_an_obstacle():

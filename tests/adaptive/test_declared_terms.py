@@ -3,8 +3,8 @@
 import pytest
 
 from bsde_cfft import BSDE, solve
-from bsde_cfft._adaptive import equation
 from bsde_cfft._adaptive.solve import METHODS, solve_with
+from bsde_cfft._adaptive.state import equation
 
 UNKNOWN = [(0, "memory"), ([0, 0], "memory"), ([0, 0], "jumps"), ([0, 0], "kinks")]
 

@@ -11,10 +11,10 @@ from problems import brownian, check, gallery
 from scipy.special import i0
 from scipy.stats import norm
 
-from benchmarks import families
-from benchmarks.families import systems
-from benchmarks.references import closed
 from bsde_cfft import FBSDE, ConvergenceError, Grid, solve, solve_on_grid
+from tests import families
+from tests.families import systems
+from tests.references import closed
 
 MATRIX, A = np.array([[1, 0], [0.3, 0.9]]), np.array([1, 2])
 

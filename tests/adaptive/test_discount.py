@@ -7,12 +7,11 @@ import pytest
 from problems import brownian, check
 from scipy.stats import norm
 
-from benchmarks import peers
-from benchmarks.families.case import stock, vanilla
-from benchmarks.families.planes import correlated
-from benchmarks.references import closed
 from bsde_cfft import FBSDE, solve
 from bsde_cfft.finance import Market
+from tests.families.case import stock, vanilla
+from tests.families.planes import correlated
+from tests.references import closed, peers
 
 
 def curve(t, x):

@@ -8,10 +8,10 @@ import pytest
 from problems import brownian, check, gallery
 from scipy.stats import norm
 
-from benchmarks.families.case import stock, vanilla
-from benchmarks.references import closed
-from benchmarks.references.lattice import lattice
 from bsde_cfft import FBSDE, ConvergenceError, Grid, solve, solve_on_grid
+from tests.families.case import stock, vanilla
+from tests.references import closed
+from tests.references.lattice import lattice
 
 PUT = vanilla(100, -1)
 

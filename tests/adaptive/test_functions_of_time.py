@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from bsde_cfft import solve
-from bsde_cfft._adaptive.functions import reads_time
+from bsde_cfft._adaptive.state.functions import reads_time
 
 BRIEF = 1 / 4000
 

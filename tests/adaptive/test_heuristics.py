@@ -9,10 +9,10 @@ import pytest
 from problems import brownian, check
 from scipy.special import ndtr
 
-from benchmarks.families import planes
-from benchmarks.families.case import vanilla
-from benchmarks.references import closed
-from benchmarks.references.lattice import lattice
+from tests.families import planes
+from tests.families.case import vanilla
+from tests.references import closed
+from tests.references.lattice import lattice
 
 
 def entropic(terminal, c, points=()):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bsde_cfft import BSDE, solve
-from bsde_cfft._adaptive.functions import reads_time
+from bsde_cfft._adaptive.state.functions import reads_time
 
 
 def with_fallback(rate, value):

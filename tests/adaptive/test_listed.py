@@ -10,8 +10,8 @@ import pytest
 from problems import brownian, check, gallery
 from scipy.special import expit, i0
 
-from benchmarks.families.case import stock, vanilla
 from bsde_cfft import FBSDE, solve
+from tests.families.case import stock, vanilla
 
 
 def call_under(variance, maturity=1):

@@ -8,11 +8,11 @@ from problems import brownian, check
 from scipy.integrate import quad
 from scipy.special import ndtr
 
-from benchmarks.families import planes
-from benchmarks.families.case import stock, vanilla
-from benchmarks.references import closed
-from benchmarks.references.lattice import lattice
 from bsde_cfft import ConvergenceError, solve
+from tests.families import planes
+from tests.families.case import stock, vanilla
+from tests.references import closed
+from tests.references.lattice import lattice
 
 OPEN = (None, None)
 DIMENSIONS = [2, pytest.param(3, marks=pytest.mark.slow)]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from problems import check
 
-from benchmarks.families import bases, restatements
-from benchmarks.families.restated import METHODS, restate
 from bsde_cfft._adaptive.solve import solve_with
+from tests.families import bases, restatements
+from tests.families.restated import METHODS, restate
 
 SLACK = 1e-3  # of the tolerance; every reference is at least this good
 

@@ -7,7 +7,9 @@ import pytest
 from problems import brownian, check
 from scipy.special import ndtr
 
-from benchmarks.families.gamma_features import (
+from bsde_cfft import ConvergenceError
+from bsde_cfft._adaptive.solve import solve_with
+from tests.families.gamma_features import (
     capped_on_a_date,
     dated_digital,
     highest_digital,
@@ -15,8 +17,6 @@ from benchmarks.families.gamma_features import (
     uncertain_brownian,
     utility_between,
 )
-from bsde_cfft import ConvergenceError
-from bsde_cfft._adaptive.solve import solve_with
 
 pytestmark = pytest.mark.slow
 

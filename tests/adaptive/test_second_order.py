@@ -8,18 +8,17 @@ import pytest
 from problems import check
 from scipy.stats import norm
 
-from benchmarks import peers
-from benchmarks.families import draw
-from benchmarks.families.case import vanilla
-from benchmarks.families.second_order import (
+from bsde_cfft import ConvergenceError, Grid, SecondOrderBSDE, solve, solve_on_grid
+from bsde_cfft.finance import Market
+from tests.families import draw
+from tests.families.case import vanilla
+from tests.families.second_order import (
     exponential_utility,
     manufactured_second_order,
     power_utility,
     uncertain,
 )
-from benchmarks.references import closed
-from bsde_cfft import ConvergenceError, Grid, SecondOrderBSDE, solve, solve_on_grid
-from bsde_cfft.finance import Market
+from tests.references import closed, peers
 
 CALL, PUT = vanilla(100), vanilla(100, -1)
 

@@ -10,11 +10,11 @@ from scipy.integrate import quad
 from scipy.special import expit
 from scipy.stats import norm
 
-from benchmarks import families
-from benchmarks.families import markets
-from benchmarks.references.closed import cev_call, cir_bond, option
 from bsde_cfft import FBSDE, ConvergenceError, solve
 from bsde_cfft._adaptive.domain import axis_maps
+from tests import families
+from tests.families import markets
+from tests.references.closed import cev_call, cir_bond, option
 
 MEAN_REVERTED = np.exp(0.5 * (1 - np.exp(-2)) + 0.02 * (1 - np.exp(-4)))
 

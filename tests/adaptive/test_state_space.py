@@ -5,8 +5,8 @@ import pytest
 from problems import brownian, check
 from scipy.stats import norm
 
-from benchmarks.references.closed import cir_bond, normal_mean, surviving_mean
 from bsde_cfft import solve
+from tests.references.closed import cir_bond, normal_mean, surviving_mean
 
 
 def stopped_at(level):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from problems import brownian
 
-from benchmarks.families.case import stock, vanilla
-from benchmarks.families.second_order import power_utility
-from benchmarks.references import closed
 from bsde_cfft import ConvergenceError, Grid, solve, solve_on_grid
+from tests.families.case import stock, vanilla
+from tests.families.second_order import power_utility
+from tests.references import closed
 
 SLACK = 1e-9  # every reference is at least this good
 MATRIX, K = np.array([[1, 0], [0.3, 0.9]]), np.array([0.5, 1])

@@ -8,7 +8,6 @@ from oracles import ROOT
 from problems import AT_THE_MONEY, brownian, gallery, paper_option
 from scipy.special import expit, ndtr
 
-from benchmarks.references.closed import entropic, option
 from bsde_cfft import (
     BalancedShift,
     ConvergenceError,
@@ -21,6 +20,7 @@ from bsde_cfft import (
 )
 from bsde_cfft._core.rates import read_rates
 from bsde_cfft.paper._experiments.gallery import GALLERY
+from tests.references.closed import entropic, option
 
 MOST_STEPS = int(os.environ.get("MOST_STEPS", 1000))  # 10,000 add two minutes
 STEPPERS = [Euler(), RungeKutta4()]

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from problems import brownian, gallery, paper_option
 
-from benchmarks.references.closed import option
 from bsde_cfft import (
     BalancedShift,
     Convolution,
@@ -16,6 +15,7 @@ from bsde_cfft import (
     LinearShift,
     solve_on_grid,
 )
+from tests.references.closed import option
 
 SCHEMES = [LinearShift(), ExponentialShift(-3), BalancedShift(), BalancedShift((0, 2))]
 

@@ -5,7 +5,6 @@ import pytest
 from oracles import slope
 from problems import AT_THE_MONEY, brownian, paper_option
 
-from benchmarks.references.closed import option
 from bsde_cfft import (
     BalancedShift,
     Euler,
@@ -15,6 +14,7 @@ from bsde_cfft import (
     RungeKutta4,
     solve_on_grid,
 )
+from tests.references.closed import option
 
 SCHEMES = [LinearShift(), ExponentialShift(-3), BalancedShift()]
 

@@ -5,9 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import families, peers
-from benchmarks.families import markets
-from benchmarks.references.closed import one_touch, option
 from bsde_cfft import ConvergenceError
 from bsde_cfft.finance import (
     Call,
@@ -19,6 +16,10 @@ from bsde_cfft.finance import (
     black_scholes,
     price,
 )
+from tests import families
+from tests.families import markets
+from tests.references import peers
+from tests.references.closed import one_touch, option
 
 MARKET = Market(100, 0.05, 0.2)
 TWO_RATES = Market(100, 0.01, 0.2, borrow_rate=0.03)

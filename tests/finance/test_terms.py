@@ -5,15 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.references.closed import (
-    bermudan_put,
-    down_and_out_call,
-    normal_mean,
-    one_touch,
-    option,
-)
 from bsde_cfft import BSDE, solve
 from bsde_cfft.finance import Call, DigitalCall, Market, Put, black_scholes, price
+from tests.references.closed import bermudan_put, down_and_out_call, normal_mean, one_touch, option
 
 MARKET = Market(100, 0.05, 0.2)
 DAY = 1 / 365

@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from benchmarks import peers
-from benchmarks.references.closed import down_and_out_call, one_touch
 from bsde_cfft import ConvergenceError
 from bsde_cfft.finance import (
     Call,
@@ -22,6 +20,8 @@ from bsde_cfft.finance import (
     black_scholes,
     price,
 )
+from tests.references import peers
+from tests.references.closed import down_and_out_call, one_touch
 
 MARKET = Market(100, 0.05, 0.2)
 # Quote(1.0, 2.0, 3.0, 4.0), as version 0.2.0 pickled it with the protocols 0 and 4.

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from oracles import slope
 
-from benchmarks import peers
-from benchmarks.references.closed import option
 from bsde_cfft import Grid
 from bsde_cfft.finance import Market
 from bsde_cfft.paper._experiments.ablation import variants
@@ -16,6 +14,8 @@ from bsde_cfft.paper._tables.claims import analysis, numerical
 from bsde_cfft.paper._tables.claims.claim import Claim
 from bsde_cfft.paper._workflow.catalogue import compute
 from bsde_cfft.paper._workflow.settings import PAPER, load
+from tests.references import peers
+from tests.references.closed import option
 
 
 @pytest.mark.parametrize(

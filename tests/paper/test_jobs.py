@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.references.closed import option
 from bsde_cfft.paper._figures.beyond import beyond_damping
 from bsde_cfft.paper._workflow import job
 from bsde_cfft.paper._workflow.catalogue import PRODUCTS, compute
 from bsde_cfft.paper._workflow.recipes import recipe_for
 from bsde_cfft.paper._workflow.settings import load, sweep_rows
+from tests.references.closed import option
 
 SMALL = load(
     overrides={

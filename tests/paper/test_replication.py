@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from oracles import ROOT
 
-from benchmarks.references.closed import option
 from bsde_cfft.paper._experiments import replication
 from bsde_cfft.paper._tables import published
 from bsde_cfft.paper._tables.verdict import verdict
 from bsde_cfft.paper._workflow.catalogue import compute, settings_for, stack
 from bsde_cfft.paper._workflow.settings import PAPER, load, sweep_rows
+from tests.references.closed import option
 
 
 @pytest.fixture(scope="module")

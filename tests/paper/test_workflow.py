@@ -84,7 +84,7 @@ def test_a_setting_reruns_what_it_affects(copy):
     ("source", "reruns", "spares"),
     [
         ("_core/algorithm1.py", {"exponential_errors", "sweep_row", "figure1"}, set()),
-        ("_adaptive/refine.py", {"bid_ask", "other_bsdes"}, {"sweep_row", "figure2"}),
+        ("_adaptive/refine/search.py", {"bid_ask", "other_bsdes"}, {"sweep_row", "figure2"}),
         ("paper/_figures/style.py", {"figure1"}, {"table1", *EXPERIMENTS}),
     ],
 )

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 from bsde_cfft import BSDE
-from bsde_cfft._adaptive.differences.method import differences
+from bsde_cfft._adaptive.discretise.differences.method import differences
+from bsde_cfft._adaptive.discretise.spectral.method import spectral
+from bsde_cfft._adaptive.discretise.time_mesh import make_periods
 from bsde_cfft._adaptive.domain.find import find_domain
 from bsde_cfft._adaptive.domain.lamperti import transform
 from bsde_cfft._adaptive.domain.marginal import marginal
-from bsde_cfft._adaptive.equation import Equation
 from bsde_cfft._adaptive.examine.facts import examine
-from bsde_cfft._adaptive.request import checked_request
-from bsde_cfft._adaptive.spectral.method import spectral
-from bsde_cfft._adaptive.time_mesh import make_periods
+from bsde_cfft._adaptive.state.equation import Equation
+from bsde_cfft._adaptive.state.request import checked_request
 from bsde_cfft._adaptive.trial import Level, Trial
 from bsde_cfft._adaptive.work import Budget
+from bsde_cfft._display.progress import StatusLine
 from bsde_cfft._profile import Profile
-from bsde_cfft._progress import StatusLine
 
 # The stages probe functions where they are not finite, and leave it to their caller to hush numpy.
 QUIET = pytest.mark.filterwarnings("ignore::RuntimeWarning")

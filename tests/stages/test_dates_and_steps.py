@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from staging import QUIET, equation_of, periods_of, profile_of
 
-from bsde_cfft._adaptive.dates import Before
-from bsde_cfft._adaptive.time_mesh import Grading, Period
+from bsde_cfft._adaptive.discretise.dates import Before
+from bsde_cfft._adaptive.discretise.time_mesh import Grading, Period
 
 pytestmark = QUIET
 X = np.linspace(-3, 3, 25)

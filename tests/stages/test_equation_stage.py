@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from staging import QUIET, equation_of
 
 from bsde_cfft import FBSDE, SecondOrderBSDE
-from bsde_cfft._adaptive.equation import Unknowns
-from bsde_cfft._adaptive.functions import check_pointwise, functions_of_time, reads_time
+from bsde_cfft._adaptive.state.equation import Unknowns
+from bsde_cfft._adaptive.state.functions import check_pointwise, functions_of_time, reads_time
 from bsde_cfft._adaptive.trial import TrialError
 
 pytestmark = QUIET

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from staging import QUIET, budget_of, differences_for, facts_of, profile_of, spectral_for, trial_of
 
-from bsde_cfft._adaptive.estimate.audit import hidden_features
+from bsde_cfft._adaptive.discretise.audit.between_nodes import hidden_features
+from bsde_cfft._adaptive.discretise.method import Method
+from bsde_cfft._adaptive.discretise.time_mesh import Grading
+from bsde_cfft._adaptive.discretise.window import Interval
 from bsde_cfft._adaptive.estimate.guesses import _unforeseen_drift
 from bsde_cfft._adaptive.estimate.trend import Trend
-from bsde_cfft._adaptive.estimate.window import Interval
-from bsde_cfft._adaptive.method import Method
-from bsde_cfft._adaptive.refine import Search
-from bsde_cfft._adaptive.time_mesh import Grading
+from bsde_cfft._adaptive.refine.search import Search
 from bsde_cfft._adaptive.trial import FINER, SHORTER, ErrorTerm, GiveUp, Level, Refinement, blow_up
 from bsde_cfft._adaptive.work import OutOfWork
-from bsde_cfft._coordinates import Coordinates, Lattice
+from bsde_cfft._numerics.coordinates import Coordinates, Lattice
 
 pytestmark = QUIET
 X = np.linspace(-8, 8, 161)

@@ -16,8 +16,8 @@ from staging import (
 )
 
 from bsde_cfft import FBSDE, SecondOrderBSDE
-from bsde_cfft._adaptive.differences.method import differences
-from bsde_cfft._adaptive.spectral.method import spectral
+from bsde_cfft._adaptive.discretise.differences.method import differences
+from bsde_cfft._adaptive.discretise.spectral.method import spectral
 from bsde_cfft._adaptive.trial import FINER, SHORTER, Level
 
 pytestmark = QUIET

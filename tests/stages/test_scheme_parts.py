@@ -7,12 +7,12 @@ from scipy import stats
 from scipy.integrate import quad
 from staging import QUIET, differences_for, domain_of, order_of
 
-from bsde_cfft._adaptive import sampling
-from bsde_cfft._adaptive.differences.initial import hat_averages
-from bsde_cfft._adaptive.differences.jump_integral import JumpIntegral
-from bsde_cfft._adaptive.differences.stencil import Stencil
+from bsde_cfft._adaptive.discretise.common import sampling
+from bsde_cfft._adaptive.discretise.differences.initial import hat_averages
+from bsde_cfft._adaptive.discretise.differences.jump_integral import JumpIntegral
+from bsde_cfft._adaptive.discretise.differences.stencil import Stencil
 from bsde_cfft._adaptive.domain.boundaries import Kind
-from bsde_cfft._coordinates import Coordinates, Lattice
+from bsde_cfft._numerics.coordinates import Coordinates, Lattice
 
 pytestmark = QUIET
 OPEN = (Kind.OPEN, Kind.OPEN)

@@ -15,22 +15,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import instance
+from .._display.progress import StatusLine
 from .._functions import NoZError
 from .._problem import BSDE
-from .._progress import StatusLine
 from .._solution import Solution
-from .differences.method import declined, differences
+from .discretise.differences.method import declined, differences
+from .discretise.method import Method
+from .discretise.spectral.method import spectral, suits_differences_better
 from .domain.find import find_domain
 from .domain.learned import Learned
-from .equation import Equation
 from .estimate.guesses import Misjudged, check_events, check_guesses
 from .examine.facts import Facts, examine
-from .method import Method
-from .rebate import is_stopped_at_once
-from .refine import Search
-from .request import Request, checked_request
-from .result import refusal, solution_of, stopped_solution
-from .spectral.method import spectral, suits_differences_better
+from .refine.result import refusal, solution_of, stopped_solution
+from .refine.search import Search
+from .state.equation import Equation
+from .state.rebate import is_stopped_at_once
+from .state.request import Request, checked_request
 from .trial import GiveUp, Trial, no_z
 from .work import MAX_WORK, Budget
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .._checks import Array, Field, Function, NotFiniteError
-from .._coordinates import Lattice
 from .._functions import NoZError
+from .._numerics.coordinates import Lattice
 from .._profile import Profile
 
 

@@ -4,7 +4,7 @@ Each stepper reports its passes over the nodes as it makes them, so no method ca
 """
 
 from .._checks import number
-from .._progress import StatusLine
+from .._display.progress import StatusLine
 
 MAX_WORK = 5e8
 CALL_OVERHEAD = 1000  # the fixed cost of a pass, in nodes

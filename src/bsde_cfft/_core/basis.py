@@ -10,8 +10,8 @@ from scipy import fft
 from scipy.linalg import expm
 
 from .._checks import Array, Function
+from .._numerics.quadrature import fourier_integrals
 from .._problem import Grid
-from .._quadrature import fourier_integrals
 
 Shift = tuple[float, ...]
 EndSlopes = Callable[[Array, float], tuple[float, float]]

@@ -11,7 +11,7 @@ from scipy import fft
 
 from .._checks import Array, all_finite, evaluate, number, numbers
 from .._functions import COEFFICIENTS, terminal_at
-from .._memory import retain_heap
+from .._numerics.memory import retain_heap
 from .._problem import BSDE, Grid
 from .._profile import exact_profile
 from .basis import Generator

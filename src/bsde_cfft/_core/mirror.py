@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft
 
 from .._checks import Array, Function
+from .._numerics.quadrature import fourier_integrals
 from .._problem import Grid
-from .._quadrature import fourier_integrals
 from .basis import FixedBasis, Generator, Shift, derivatives
 
 

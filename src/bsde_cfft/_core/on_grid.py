@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, ConvergenceError, count, instance, sum_of_squares
+from .._display.progress import StepLog, log
 from .._functions import terminal_at
-from .._interpolation import LocalPolynomial
-from .._memory import retain_heap
+from .._numerics.interpolation import LocalPolynomial
+from .._numerics.memory import retain_heap
 from .._problem import BSDE, Grid, dimension, features
 from .._profile import Profile, exact_profile
-from .._progress import StepLog, log
 from .._solution import Snapshot, Solution, check_history_size, kept_times
 from .balanced_shift import BalancedBasis
 from .basis import Basis

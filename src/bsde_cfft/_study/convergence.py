@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import Array, count, instance
-from .._plot import new_figure
+from .._display.plot import new_figure
 from .._problem import BSDE
 from .._solution import Solution
 from .reference import Reference

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptive.functions import trusted
+from .._adaptive.state.functions import trusted
 from .._checks import Array
 from .._problem import BSDE, SAME_TIME, Event
 from ._chain import Group

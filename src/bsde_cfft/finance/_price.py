@@ -8,14 +8,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._adaptive.equation import Equation
-from .._adaptive.functions import check_pointwise
-from .._adaptive.request import checked_request
-from .._adaptive.result import is_meaningful, remedy
+from .._adaptive.refine.result import is_meaningful, remedy
 from .._adaptive.solve import solve_request
+from .._adaptive.state.equation import Equation
+from .._adaptive.state.functions import check_pointwise
+from .._adaptive.state.request import checked_request
 from .._adaptive.work import MAX_WORK, Budget
 from .._checks import Array, ConvergenceError, NotFiniteError, instance, number
-from .._progress import StatusLine
+from .._display.progress import StatusLine
 from .._solution import Solution
 from ._chain import Group, groups
 from ._hedging import hedge_side, hedging_bsde

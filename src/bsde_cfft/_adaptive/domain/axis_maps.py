@@ -6,7 +6,7 @@ needs a map with every derivative, so it takes the best of a few closed forms.
 
 import numpy as np
 
-from ..._coordinates import AxisMap, LogarithmicMap, SinhMap
+from ..._numerics.coordinates import AxisMap, LogarithmicMap, SinhMap
 from .boundaries import Kind
 from .lamperti import Lamperti
 

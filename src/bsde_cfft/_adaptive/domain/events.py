@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._checks import Array, Function
 from ..._problem import Event
-from ..equation import Equation
+from ..state.equation import Equation
 from .lamperti import Lamperti
 from .quantiles import MEDIAN, SCORES, Quantiles
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._checks import Array
 from ..._functions import COEFFICIENTS
-from ..equation import Equation
-from ..request import Request
+from ..state.equation import Equation
+from ..state.request import Request
 from . import events, girsanov, jumps, truncation
 from .boundaries import Kind
 from .girsanov import AddedDrift

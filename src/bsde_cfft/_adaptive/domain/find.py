@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._functions import COEFFICIENTS
-from ..equation import Equation
-from ..functions import check_functions, functions_of_time
-from ..request import Request
+from ..state.equation import Equation
+from ..state.functions import check_functions, functions_of_time
+from ..state.request import Request
 from . import time_scan
 from .extent import find_extent
 from .learned import Learned

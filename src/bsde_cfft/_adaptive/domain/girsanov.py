@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array, Function
-from ..equation import Equation, Unknowns
+from ..state.equation import Equation, Unknowns
 from .lamperti import Lamperti
 from .marginal import Marginal, terminal_unknowns
 from .quantiles import MEDIAN, Quantiles

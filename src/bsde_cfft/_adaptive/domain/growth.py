@@ -8,7 +8,7 @@ bounded kind stops, as in Fisher's equation: Y stays small, and yet a front come
 import numpy as np
 
 from ..._checks import Array
-from ..equation import Equation, Unknowns
+from ..state.equation import Equation, Unknowns
 from .quantiles import SCORES
 
 # The log of the growth past which a trial can be wrong by the whole size of Y, and agree with the

@@ -12,9 +12,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..._checks import EPS, Array, ConvergenceError, Function, matmul
-from ..._progress import warn
-from ..._quadrature import POINTS, WEIGHTS, fourier_integrals, partition
-from ..functions import check_pointwise
+from ..._display.progress import warn
+from ..._numerics.quadrature import POINTS, WEIGHTS, fourier_integrals, partition
+from ..state.functions import check_pointwise
 from .quantiles import MEDIAN, SCORES
 from .truncation import HEAVY_JUMPS
 

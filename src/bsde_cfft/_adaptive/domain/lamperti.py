@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import EPS, Array
-from ..._coordinates import Points
+from ..._numerics.coordinates import Points
 from .boundaries import APPROACH, Boundary, find_sides
 from .marginal import Marginal
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ..._checks import Array, Function
-from ..equation import Unknowns
+from ..state.equation import Unknowns
 from .girsanov import AddedDrift
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._checks import Array, Function
 from ..._functions import COEFFICIENTS
-from ..equation import Equation, Unknowns
+from ..state.equation import Equation, Unknowns
 
 Coefficient = float | Callable[[float, Array], Array]
 

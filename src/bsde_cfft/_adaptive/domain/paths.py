@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._checks import Array
-from ..._coordinates import AxisMap, Coordinates
 from ..._functions import COEFFICIENTS
-from ..equation import Equation
+from ..._numerics.coordinates import AxisMap, Coordinates
+from ..state.equation import Equation
 from .axis_maps import FLAT_ENOUGH, fit_axis_map
 from .events import Afters, moved_by_events
 from .lamperti import Lamperti

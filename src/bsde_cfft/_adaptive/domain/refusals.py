@@ -8,8 +8,8 @@ import numpy as np
 from ..._checks import Array, ConvergenceError
 from ..._functions import COEFFICIENTS
 from ..._problem import MAX_INTERVALS
-from ..equation import Equation
-from ..request import Request
+from ..state.equation import Equation
+from ..state.request import Request
 from .boundaries import Kind
 from .lamperti import Lamperti
 from .marginal import Marginal

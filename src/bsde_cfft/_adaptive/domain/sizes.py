@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._functions import COEFFICIENTS
-from ..equation import Equation
+from ..state.equation import Equation
 from . import events, growth, truncation
 from .lamperti import Lamperti
 from .learned import Learned

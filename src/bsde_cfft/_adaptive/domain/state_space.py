@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._functions import COEFFICIENTS
-from ..equation import Equation
+from ..state.equation import Equation
 from .boundaries import Kind
 from .events import Afters
 from .lamperti import Lamperti, transform

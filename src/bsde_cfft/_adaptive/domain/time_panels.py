@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from ..._checks import Array, ConvergenceError, Field, all_finite, matmul
 from ..._core.runge_kutta import INSET
-from ..._quadrature import TEST_POINTS, TO_CHEBYSHEV
+from ..._numerics.quadrature import TEST_POINTS, TO_CHEBYSHEV
 
 SAMPLES = 4096  # whatever lasts 1/4000 of the maturity holds one. Each may cost a call.
 DENSE = (np.arange(SAMPLES) + 0.5**0.5) / SAMPLES  # their times, as parts of the maturity

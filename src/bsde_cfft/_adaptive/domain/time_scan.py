@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._checks import Array
 from ..._core.runge_kutta import INSET
+from ..._display.progress import warn
 from ..._functions import OBSTACLES
+from ..._numerics.quadrature import uneven_edges
 from ..._problem import SAME_TIME
-from ..._progress import warn
-from ..._quadrature import uneven_edges
-from ..equation import Equation, Unknowns
+from ..state.equation import Equation, Unknowns
 from . import time_panels
 from .quantiles import MEDIAN, PER_SCORE
 from .record import Domain

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._checks import Array, ConvergenceError
-from ..equation import Equation, Unknowns
+from ..state.equation import Equation, Unknowns
 from .quantiles import HALF_SQUARES, MEDIAN, PER_SCORE, SCORES
 
 TINY = 1e-300

@@ -1,1 +1,5 @@
-"""The error of a trial: what other trials show of it, and what they cannot show."""
+"""The fifth stage: how far a trial is from the truth.
+
+Successive trials go in, and an estimate of the error comes out. Start at trend.py, which sums the
+differences still to come. guesses.py checks on the last trial what the domain had to guess.
+"""

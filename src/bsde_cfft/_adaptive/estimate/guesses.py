@@ -18,19 +18,19 @@ from itertools import pairwise
 import numpy as np
 
 from ..._checks import Array
-from ..._interpolation import LocalPolynomial
+from ..._numerics.interpolation import LocalPolynomial
 from ..._profile import Profile
+from ..discretise.audit.event_watch import LARGER
 from ..domain import time_scan
 from ..domain.extent import find_extent
 from ..domain.girsanov import AddedDrift, added_drifts, gradient_of
 from ..domain.growth import STRONG, bounded_growth
 from ..domain.learned import Learned
 from ..domain.marginal import marginal
-from ..equation import Unknowns
 from ..examine.facts import Facts
-from ..functions import functions_of_time
+from ..state.equation import Unknowns
+from ..state.functions import functions_of_time
 from ..trial import Trial
-from .event_watch import LARGER
 
 _POINTS = 15  # at each checkpoint, spread as X is
 _SLACK = 2.0  # standard deviations, within which the check against a wider domain is enough

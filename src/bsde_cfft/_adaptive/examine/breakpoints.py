@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..._checks import OVERFLOW, Array, Function
-from ..._quadrature import breaks_of, partition
+from ..._numerics.quadrature import breaks_of, partition
 
 _MISFITS = (1e-12, 1e-9, 1e-6)  # of a function's size; the later ones serve one that is noisy
 _BESIDE = 1e-4 * np.array([-3, -1, 1, 3])  # of a panel: where a break's kind is read

@@ -11,14 +11,14 @@ from numpy.polynomial import legendre
 
 from ..._checks import Array
 from ..._functions import COEFFICIENTS, OBSTACLES
-from ..._quadrature import uneven_edges
+from ..._numerics.quadrature import uneven_edges
 from ..domain.growth import STRONG
 from ..domain.quantiles import MEDIAN
 from ..domain.record import Domain
 from ..domain.timeline import Timeline
-from ..equation import Equation, Unknowns
-from ..functions import may_have_features
-from ..request import Request
+from ..state.equation import Equation, Unknowns
+from ..state.functions import may_have_features
+from ..state.request import Request
 from .breakpoints import Break
 from .features import PANELS, Stretch, find_stretches, find_terminal_breaks
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from ..._checks import Array, Function
 from ..._functions import OBSTACLES
+from ..._numerics.quadrature import GOLDEN, uneven_edges
 from ..._problem import SAME_TIME
-from ..._quadrature import GOLDEN, uneven_edges
 from ..domain.boundaries import Kind
 from ..domain.record import Domain
 from ..domain.timeline import sample_times
-from ..equation import Equation, Unknowns
+from ..state.equation import Equation, Unknowns
 from .breakpoints import Break, Breaks, find_breaks, follow
 
 PANELS = 1024  # across an axis: more find a narrower bump, and slow every search

@@ -1,0 +1,275 @@
+"""The equation on the nodes of one dimension, and its linearisation for Newton's method.
+
+All that does not depend on Y is evaluated once for each time, or once for all if it ignores t.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._checks import Array, Field, all_finite
+from ...._functions import COEFFICIENTS, OBSTACLES
+from ...domain.boundaries import Kind
+from ...examine.facts import Facts
+from ...state.equation import DIFFERENCE, Obstacles, Unknowns, between
+from ...trial import Level, TrialError
+from .jump_integral import JumpIntegral
+from .nodes import Nodes
+from .stencil import Ends, Rates, Stencil
+
+_FREQUENT = 12  # jumps by maturity: more than the steps of a first trial
+_SMALL = 4  # their variance over the diffusion's, below which they act much as it does
+_PAST_NOISE = 100  # times gamma's round-off: a longer chord is nearer the slope, and less local
+_ROUNDING = 1e-4  # of the diffusion: how far a numerical derivative may take it below zero
+
+
+class Coefficients(NamedTuple):
+    stencil: Stencil
+    drift: Field  # relative to the nodes, if they move
+    volatility: Field
+    discount: Field
+    rates: Rates | None  # unless they depend on Y
+    jumps: Callable[[Array], Array] | None
+
+
+class Constraints(NamedTuple):
+    obstacles: Obstacles
+    rebate: Array  # at those ends that are barriers
+
+
+class Linearised(NamedTuple):
+    """-u_t and its tridiagonal Jacobian, which is the `rates` less `decay` on the diagonal."""
+
+    value: Array
+    rates: Rates
+    decay: Field
+    own_rates: Rates  # those of the drift and the diffusion alone
+
+
+def are_jumps_diffusive(facts: Facts) -> bool:
+    """Whether the jumps are so frequent and small that they act much as more volatility would."""
+    jumps, maturity = facts.domain.jumps, facts.equation.maturity
+    if not jumps or jumps.rate * maturity < _FREQUENT:
+        return False
+    return bool(
+        jumps.moment(2) * maturity < _SMALL * facts.domain.axes[0].length(facts.equation.x0) ** 2
+    )
+
+
+class Generator:
+    def __init__(self, facts: Facts, nodes: Nodes, integral: JumpIntegral | None) -> None:
+        self.facts = facts
+        self.equation = facts.equation
+        self.nodes = nodes
+        self.integral = integral
+        ends = zip(facts.domain.axes[0].lamperti.boundaries, nodes.x[[0, -1]], strict=True)
+        low, high = (end.kind if end.x == x else Kind.OPEN for end, x in ends)
+        self.ends: Ends = low, high
+        self.barriers = [i for i, kind in ((0, low), (-1, high)) if kind is Kind.BARRIER]
+        is_moving, changes = bool(nodes.tracks), facts.timeline.changes
+        self.coefficients_change = is_moving or changes(*COEFFICIENTS, "discount")
+        self.constraints_change = is_moving or changes(*OBSTACLES, "rebate")
+        self._coefficients: Coefficients | None = None
+        self._constraints: Constraints | None = None
+        # The Jacobian must stay tridiagonal. In it alone, frequent small jumps are replaced by a
+        # diffusion, and other jumps by -rate * u.
+        self.like_jumps: Rates | None = None
+        self.jump_rate, jumps = 0.0, facts.domain.jumps
+        # Frequent jumps damp oscillations as a diffusion would, so less upwinding is needed.
+        is_frequent = jumps and jumps.rate * self.equation.maturity >= _FREQUENT
+        self.jump_diffusion = jumps.moment(2) / 2 if jumps and is_frequent else 0.0
+        self.other_diffusion = self.jump_diffusion + _needs_no_upwinding(facts, nodes.x)
+        if jumps and are_jumps_diffusive(facts):
+            self.like_jumps = Stencil(nodes.x).rates(
+                jumps.moment(1), jumps.moment(2) / 2, self.ends
+            )
+        elif jumps:
+            self.jump_rate = jumps.rate
+
+    def coefficients(self, t: float) -> Coefficients:
+        last, equation = self._coefficients, self.equation
+        if last and not self.coefficients_change:
+            return last
+        x, velocity = self.nodes.at(t)
+        if last and not self.nodes.tracks:
+            stencil, jumps = last.stencil, last.jumps
+        else:
+            stencil = Stencil(x)
+            jumps = self.integral.on(x, self.nodes.cuts) if self.integral else None
+        drift, sigma = (
+            0.0 if equation.is_coupled else equation.field(n, t, x) for n in COEFFICIENTS
+        )
+        drift = drift - velocity
+        rates = None
+        if equation.is_linear:
+            rates = stencil.rates(drift, sigma * sigma / 2, self.ends, 0.0, self.other_diffusion)
+        self._coefficients = Coefficients(
+            stencil, drift, sigma, equation.field("discount", t, x), rates, jumps
+        )
+        return self._coefficients
+
+    def constraints(self, t: float) -> Constraints:
+        if self._constraints is None or self.constraints_change:
+            x = self.nodes.at(t)[0]
+            obstacles, rebate = self.equation.obstacles(t, x), np.empty(0)
+            if self.barriers:
+                # Just inside a barrier the obstacles still hold, and that limit is what Y tends to.
+                bounds = (None if each is None else each[self.barriers] for each in obstacles)
+                rebate = between(self.equation.values("rebate", t, x[self.barriers]), *bounds)
+            self._constraints = Constraints(obstacles, rebate)
+        return self._constraints
+
+    def constrained(self, u: Array, constraints: Constraints) -> Array:
+        """A copy of `u` that meets the constraints."""
+        u = between(u.copy(), *constraints.obstacles)
+        if self.barriers:
+            u[self.barriers] = constraints.rebate
+        return u
+
+    def linearised(
+        self, t: float, given: Coefficients, u: Array, length: float, own_rates: Rates | None
+    ) -> Linearised:
+        """Linearise around `u`, for an implicit stage of that `length` in time.
+
+        `own_rates` may hold those of an earlier iterate, which are then kept. Their upwinding could
+        otherwise change with each iterate, and keep Newton's method from settling.
+        """
+        equation, stencil, x = self.equation, given.stencil, given.stencil.x
+        value, decay = -given.discount * u, given.discount + self.jump_rate
+        if given.jumps:
+            value += given.jumps(u)
+        if given.rates:
+            own_rates = rates = given.rates
+        else:
+            drift, sigma, slope = given.drift, given.volatility, stencil.slope(u)
+            if equation.is_coupled:
+                coupled, sigma = equation.coupled_coefficients(t, x, u, slope)
+                drift = drift + coupled
+            more_drift: Field = 0.0
+            more_diffusion: Field = 0.0
+            if equation.has("driver"):
+                gamma = stencil.curvature(u) if equation.is_second_order else None
+                at = Unknowns(u, sigma * slope, gamma)
+                f = equation.driver(t, x, at)
+                _, by_y, by_z, by_gamma = equation.linearised(
+                    t, x, at, value=f, size=length * np.abs(f), length=stencil.span * len(x)
+                )
+                if gamma is not None:
+                    by_gamma = self._ties_broken(t, stencil, at, f, _tame(by_gamma), length)
+                value, decay = value + f, decay - _tame(by_y)
+                more_drift = sigma * _tame(by_z)
+                more_diffusion = np.maximum(_tame(by_gamma), -sigma * sigma / 2)
+            if own_rates is None or equation.is_coupled:
+                own_rates = stencil.rates(
+                    drift,
+                    sigma * sigma / 2,
+                    self.ends,
+                    more_drift,
+                    more_diffusion + self.other_diffusion,
+                )
+            down = own_rates.down - more_drift / stencil.span
+            up = own_rates.up + more_drift / stencil.span
+            if equation.is_second_order:
+                inner = (2 * more_diffusion / stencil.span)[1:-1]
+                down[1:-1] += inner / stencil.h[:-1]
+                up[1:-1] += inner / stencil.h[1:]
+            down[0] = up[-1] = 0.0
+            rates = Rates(down, up)
+        rises = u[1:] - u[:-1]
+        value[:-1] += own_rates.up[:-1] * rises
+        value[1:] -= own_rates.down[1:] * rises
+        if self.like_jumps:
+            rates = Rates(rates.down + self.like_jumps.down, rates.up + self.like_jumps.up)
+        return Linearised(value, rates, decay, own_rates)
+
+    def _ties_broken(
+        self, t: float, stencil: Stencil, at: Unknowns, f: Array, by_gamma: Field, length: float
+    ) -> Field:
+        """Where gamma is zero but for round-off, take the larger of the driver's slopes in it.
+
+        The smaller may leave no diffusion. Newton's method would then spread a change by one node
+        in each iteration, or swing between the two sides for ever.
+        """
+        y, z, gamma = at
+        assert gamma is not None
+        noise = stencil.curvature_noise(y)
+        is_tied = np.abs(gamma) <= noise
+        if not is_tied.any():
+            return by_gamma
+        size = np.abs(y) + length * np.abs(f) + self.facts.domain.negligible
+        step = _PAST_NOISE * noise + DIFFERENCE * size / (stencil.span * len(y)) ** 2
+        step = np.where(is_tied, -np.copysign(step, gamma), 0.0)
+        other = (
+            self.equation.sample("driver", t, stencil.x, Unknowns(y, z, gamma + step)) - f
+        ) / step
+        return np.where(is_tied, np.maximum(by_gamma, _tame(other)), by_gamma)
+
+    def check_well_posed(self, t: float, u: Array, is_mature: bool) -> None:
+        """Refuse a SecondOrderBSDE whose whole diffusion is negative where that matters.
+
+        Unless Y `is_mature`, a jump at its start may still give gamma a false sign at a node.
+        """
+        equation, domain, given = self.equation, self.facts.domain, self.coefficients(t)
+        stencil, x = given.stencil, given.stencil.x
+        gamma = stencil.curvature(u)
+        at = Unknowns(u, given.volatility * stencil.slope(u), gamma)
+        f, _, _, by_gamma = equation.linearised(t, x, at, length=stencil.span * len(x))
+        half = given.volatility**2 / 2
+        backward = (
+            np.fmax(-by_gamma - half * (1 + _ROUNDING), 0) * np.abs(gamma) * domain.probability(x)
+        )
+        if backward.max() * equation.maturity > self.facts.request.strictest:
+            raise TrialError(
+                f"the equation is ill-posed near t={t:.3g}, x={x[backward.argmax()]:.3g}, where "
+                "volatility^2 / 2 + d driver / d gamma is negative; weaken the driver's dependence "
+                "on gamma, or raise the volatility.",
+                t,
+                Level(time=1, space=2),
+                retries=2,
+            )
+        if is_mature:
+            self._check_for_pole(t, x, at, f, half)
+
+    def _check_for_pole(self, t: float, x: Array, at: Unknowns, f: Array, half: Field) -> None:
+        """Refuse a gamma that changes sign across a pole of the driver, such as Merton's has.
+
+        The diffusion is positive on each side, so only a chord shows that the root is false.
+        """
+        y, z, gamma = at
+        assert gamma is not None
+        beside = np.append(gamma[1:], gamma[-1])
+        changes = gamma * beside < 0
+        if not changes.any():
+            return
+        rise = self.equation.sample("driver", t, x, Unknowns(y, z, beside)) - f
+        rise += half * (1 + _ROUNDING) * (beside - gamma)
+        fall = np.fmax(rise * np.sign(gamma), 0) * changes * self.facts.domain.probability(x)
+        if fall.max() * self.equation.maturity > self.facts.request.strictest:
+            raise TrialError(
+                f"the equation is ill-posed near t={t:.3g}, x={x[fall.argmax()]:.3g}, where gamma "
+                "changes sign and the driver falls as gamma rises through zero; bound the control, "
+                "or keep the payoffs and the rebate from bending Y the other way.",
+                t,
+                Level(time=1, space=2),
+                retries=2,
+            )
+
+
+def _needs_no_upwinding(facts: Facts, x: Array) -> Array:
+    """An infinite diffusion where the drift sweeps X away from x0, and elsewhere none.
+
+    No grid resolves the noise there, so upwinding would stay of first order. Nor can a layer form
+    there, unless an obstacle or a nonlinear drift or diffusion makes one.
+    """
+    added, (axis,) = facts.domain.added_drift, facts.domain.axes
+    has_layers = facts.equation.has(*OBSTACLES, "FBSDE", "SecondOrderBSDE")
+    is_smooth = not (has_layers or added.low.any() or added.high.any())
+    return np.where(is_smooth & axis.lamperti.is_outrun(x), np.inf, 0.0)
+
+
+def _tame(derivative: Field) -> Field:
+    """A derivative only guides Newton's method, so one that is not finite can count as zero."""
+    if isinstance(derivative, float) or all_finite(derivative):
+        return derivative
+    return np.nan_to_num(derivative, posinf=0, neginf=0)

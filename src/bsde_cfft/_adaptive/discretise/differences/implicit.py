@@ -1,0 +1,311 @@
+"""Implicit steps in one dimension, with the obstacles and barriers met exactly at each stage.
+
+The scheme is TR-BDF2 (Bank et al., IEEE Trans. CAD 4, 1985), which is L-stable and of second order.
+Where Y or the equation has just jumped, the two-stage diagonally implicit Runge-Kutta scheme with
+the same diagonal takes its place. Newton's method solves each stage. It also gives each node
+whichever of the equation and the obstacles binds there, which is Howard's policy iteration.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+
+from ...._checks import OVERFLOW, Array, Field, Function
+from ...._numerics.coordinates import Coordinates, Lattice
+from ...._numerics.interpolation import LocalPolynomial
+from ...._numerics.quadrature import Partition
+from ...._profile import Profile, exact_profile
+from ...domain.boundaries import Kind
+from ...examine.breakpoints import Break
+from ...state.equation import Equation, between
+from ...trial import TrialError, blow_up
+from ..audit.detail import dropped_on_a_line, restored_on_a_line
+from ..common.coupling import check_for_shock, check_spread
+from ..dates import ONE_SIDE, Before
+from ..march import Ledger, Stepper
+from ..time_mesh import Period, Step
+from . import jump_integral
+from .dated_breaks import lasting_breaks
+from .far_ends import FarEnd, far_end
+from .generator import Generator
+from .initial import initial_panels, initial_values
+
+DEGREE = 5  # of the interpolation between nodes
+# Y is self-similar at a cusp, so every scale of time errs alike unless the steps shrink this fast.
+CUSP_POWER = 4.0
+_DIAGONAL = 1 - 0.5**0.5  # the diagonal that makes two implicit stages L-stable and second order
+_ITERATIONS = 60  # of Newton's method, besides those that move a free boundary by a node
+_EXPLOSIVE = 0.05  # df/dy times a stage's length; a lower one calls more failures a blow-up
+_YOUNG = 0.02  # of a period: more forgives a false gamma for longer, and less refuses true ones
+_SETTLED = 1e-11  # of Y: a Newton correction that is round-off
+_DRIVER_PASSES = 2  # the work that a driver adds to an iteration
+
+
+class Values(NamedTuple):
+    u: Array
+    contact: Array  # at each node: 1 on the lower obstacle, -1 on the upper one, or else 0
+    speed: Array | None = None  # -du/dt, once a step has found it
+    variance: float = 0.0  # that X has gained at x0. Only an FBSDE keeps count.
+
+
+class _System(NamedTuple):
+    """The tridiagonal equations for one of Newton's changes to u, with a row for each node."""
+
+    below: Array
+    diagonal: Array
+    above: Array
+    right: Array
+
+    def fix(self, rows: int | Array, change: Field) -> None:
+        self.below[rows], self.diagonal[rows], self.above[rows] = 0.0, 1.0, 0.0
+        self.right[rows] = change
+
+    def tie(self, far: FarEnd) -> None:
+        """A far end will change by as much as its neighbour does."""
+        outward = self.below if far.end == 0 else self.above
+        self.diagonal[far.near] += outward[far.near]
+        outward[far.near] = 0.0
+        self.fix(far.end, 0.0)
+
+    def bind(self, u: Array, obstacles: list[tuple[int, Array]]) -> Array:
+        """Hold on an obstacle each node that its equation would take past it. Gives `contact`."""
+        contact, wish = np.zeros(len(u), dtype=np.int8), self.right / self.diagonal
+        for sign, obstacle in obstacles:
+            room = obstacle - u
+            binds = wish < room if sign > 0 else wish > room
+            contact[binds] = sign
+            self.fix(binds, room[binds])
+        return contact
+
+    def solve(self, t: float) -> Array:
+        *_, change, info = dgtsv(
+            self.below[1:], self.diagonal, self.above[:-1], self.right, 1, 1, 1, 1
+        )
+        if info:
+            raise singular(t)
+        return change
+
+
+class Implicit(Stepper[Values]):
+    def __init__(
+        self,
+        generator: Generator,
+        ledger: Ledger,
+        period: Period,
+        has_cusps: bool,
+        terminal_panels: dict[int, Partition],
+        around: Callable[[list[Break]], Generator | None],
+        restores_detail: bool,
+    ) -> None:
+        """`around` gives a generator with nodes on some breaks, or None if this one has them."""
+        self.around, self.restores_detail = around, restores_detail
+        self.generator, self.ledger, self.period = generator, ledger, period
+        self.facts, self.equation = generator.facts, generator.equation
+        self.must_not_overshoot, self.terminal_panels = has_cusps, terminal_panels
+        self.is_linear = self.equation.is_linear and not generator.integral
+        self.passes = (
+            1
+            + _DRIVER_PASSES * self.equation.has("driver")
+            + jump_integral.PASSES * bool(generator.integral)
+        )
+        self.far_ends: list[FarEnd] = []
+        ledger.cells = max(ledger.cells, len(generator.nodes.x) - 1)
+
+    def initial(self, before: Before) -> Values:
+        x = self.generator.nodes.at(before.t)[0]
+        found = initial_panels(self.facts, self.ledger, before, x, self.terminal_panels)
+        if found and before.events and self.equation.is_second_order:
+            self._follow_breaks(before, found)
+        generator, t = self.generator, before.t - ONE_SIDE * self.equation.maturity
+        x = generator.nodes.at(before.t)[0]
+        u = initial_values(self.facts, before, x, generator.nodes.cuts, found)
+        if not self.equation.is_linear and (before.events or not before.later):
+            u = self._with_detail_counted(before, x, u)
+        if self.equation.is_second_order:
+            kinds = zip((0, -1), generator.ends, strict=True)
+            ends = (end for end, kind in kinds if kind in (Kind.OPEN, Kind.UNDEFINED))
+            self.far_ends = [far_end(self.facts.domain.axes[0], x, before(x), end) for end in ends]
+        return Values(
+            generator.constrained(u, generator.constraints(t)), np.zeros(len(x), dtype=np.int8)
+        )
+
+    def steps(self, parts: int, state: Values) -> Iterable[Step]:
+        return self.period.graded_steps(parts)
+
+    def step(self, state: Values, t: float, dt: float) -> Values:
+        maturity, start, length = self.equation.maturity, state.u, _DIAGONAL * dt
+        edges, end = self.facts.timeline.edges, t + dt
+        i = int(edges.searchsorted(end - ONE_SIDE * maturity))
+        is_on_edge = i < len(edges) and edges[i] < end + ONE_SIDE * maturity
+        if self.must_not_overshoot and dt > self.period.end - end:
+            # Both schemes overshoot a jump that is this fresh, and the driver would grow that.
+            length, known, middle = dt, start, state  # so this step is backward Euler
+        elif state.speed is None or is_on_edge:
+            middle = self._stage(end - length, length, start, state)
+            known = start + (1 - _DIAGONAL) / _DIAGONAL * (middle.u - start)
+        else:
+            middle = self._stage(end - 2 * length, length, start + length * state.speed, state)
+            known = start + (middle.u - start) / (4 * _DIAGONAL * (1 - _DIAGONAL))
+        # A coefficient may jump at t, so the last stage stays just inside this step.
+        inside = t + min(ONE_SIDE * maturity, dt / 8)
+        u, contact = self._stage(inside, length, known, middle)[:2]
+        self._check(inside, u)
+        variance = self._spread(inside, dt, u, state.variance) if self.equation.is_coupled else 0.0
+        return Values(u, contact, (u - known) / length, variance)
+
+    def read(self, state: Values, t: float, whole: bool) -> Profile:
+        x, ledger = self.generator.nodes.at(t)[0], self.ledger
+        low, high = (kind not in (Kind.OPEN, Kind.UNDEFINED) for kind in self.generator.ends)
+        # Each bound on the size of Y fails in its own way: at a pole of g, or in a steep tail.
+        likely = float((np.abs(state.u) * self.facts.domain.probability(x)).max())
+        ledger.largest = max(ledger.largest, min(likely, self.facts.domain.size))
+        ledger.roundings = len(x) ** 0.5
+        return profile_on_nodes(
+            self.equation, t, x, state.u, self.generator.nodes.cuts, (low, high)
+        )
+
+    def exact(self, t: float, y: Function) -> Profile:
+        return exact_profile(self.equation.problem, t, y, self.generator.nodes.at(t)[0])
+
+    def nodes(self, t: float) -> Lattice:
+        return Lattice(Coordinates.identity(1), (self.generator.nodes.at(t)[0],))
+
+    def _follow_breaks(self, before: Before, found: Partition) -> None:
+        """Fit the nodes and the steps to the breaks that the events have just made."""
+        nodes = self.generator.nodes
+        breaks = lasting_breaks(self.facts, before, found.edges, nodes.at(before.t)[0][nodes.cuts])
+        self.must_not_overshoot |= bool(breaks)
+        self.generator = self.around(breaks) or self.generator
+        if any(each.jump for each in breaks):
+            first, *rest = self.period.blocks
+            self.period = replace(self.period, blocks=[first._replace(power=CUSP_POWER), *rest])
+
+    def _with_detail_counted(self, before: Before, x: Array, u: Array) -> Array:
+        """Report the error from what the nodes drop of Y, less what is restored to `u`."""
+        given = self.facts, self.period, before, LocalPolynomial(x, u, 1), x
+        if self.restores_detail:
+            change, error = restored_on_a_line(*given)
+        else:
+            change, error = 0 * u, dropped_on_a_line(*given)
+        self.ledger.add_error(error)
+        return u + change
+
+    def _stage(self, t: float, length: float, known: Array, guess: Values) -> Values:
+        """Solve u + length * u_t = known within the constraints."""
+        found = self._newton(t, length, known, guess)
+        if found is None:  # a stage smooths a rough Y so much that it is a poor guess
+            found = self._newton(
+                t, length, known, guess._replace(u=self._diffused(t, length, guess.u))
+            )
+        if found is None:
+            self._check(t, guess.u)
+            raise blow_up(t) if self._is_exploding(t, length, guess.u) else unsettled(t)
+        return found
+
+    def _diffused(self, t: float, length: float, u: Array) -> Array:
+        """`u` after an implicit Euler step under the volatility alone."""
+        given = self.generator.coefficients(t)
+        down, up = given.stencil.rates(0.0, given.volatility**2 / 2, self.generator.ends)
+        return _System(-length * down, length * (down + up) + 1, -length * up, u.copy()).solve(t)
+
+    def _newton(self, t: float, length: float, known: Array, guess: Values) -> Values | None:
+        """None if the iterates do not settle."""
+        generator, equation = self.generator, self.equation
+        given, constraints = generator.coefficients(t), generator.constraints(t)
+        # The first iteration moves a barrier's node to the rebate, together with its neighbours.
+        # Moved alone it would give the driver a false gamma, from which a false root may be found.
+        u, contact = between(guess.u.copy(), *constraints.obstacles), guess.contact
+        pairs = zip((1, -1), constraints.obstacles, strict=True)
+        obstacles = [(sign, each) for sign, each in pairs if each is not None]
+        for sign, obstacle in obstacles if generator.constraints_change else ():
+            np.copyto(u, obstacle, where=(contact == sign) & (np.abs(obstacle) < OVERFLOW))
+        rises = [(far, far.prescribed_rise(guess.u)) for far in self.far_ends]
+        slack, own_rates = self.facts.domain.negligible * length / equation.maturity, None
+        has_free_boundary = bool(obstacles) or equation.is_second_order
+
+        for iteration in range(_ITERATIONS + len(u) * has_free_boundary):
+            self.ledger.budget.spend(self.passes, len(u))
+            for far, rise in rises:
+                u[far.end] = u[far.near] + rise
+            value, (down, up), decay, own_rates = generator.linearised(
+                t, given, u, length, own_rates
+            )
+            system = _System(
+                -length * down,
+                length * (down + up + decay) + 1,
+                -length * up,
+                known - u + length * value,
+            )
+            for far in self.far_ends:
+                system.tie(far)
+            if obstacles:
+                last, contact = contact, system.bind(u, obstacles)
+                if iteration and self.is_linear and contact.tobytes() == last.tobytes():
+                    return Values(u, contact)
+            for end, rebate in zip(generator.barriers, constraints.rebate, strict=True):
+                system.fix(end, rebate - u[end])
+            change = system.solve(t)
+            u = u + change
+            if self.is_linear and not obstacles:
+                return Values(u, contact)
+            if (np.abs(change) <= _SETTLED * np.abs(u) + slack).all():
+                return Values(between(u, *constraints.obstacles), contact)
+            if not self.is_linear and not np.abs(u).max() < OVERFLOW * (1 + np.abs(known).max()):
+                break
+        return None
+
+    def _is_exploding(self, t: float, length: float, u: Array) -> bool:
+        """Whether Y feeds its own growth too fast for a stage of that `length` to follow."""
+        given = self.generator.coefficients(t)
+        value, _, decay, _ = self.generator.linearised(t, given, u, length, None)
+        fastest = np.argmax(value * np.sign(u))
+        return bool(-length * (decay + 0 * u)[fastest] > _EXPLOSIVE)
+
+    def _check(self, t: float, u: Array) -> None:
+        equation = self.equation
+        if equation.is_second_order and equation.has("driver"):
+            is_mature = self.period.end - t > _YOUNG * (self.period.end - self.period.start)
+            self.generator.check_well_posed(t, u, is_mature)
+        if equation.is_coupled and "drift" in equation.functions:
+            stencil = self.generator.coefficients(t).stencil
+            drift, sigma = equation.coupled_coefficients(t, stencil.x, u, stencil.slope(u))
+            check_for_shock(t, stencil.x, u, drift, sigma, self.facts.domain.negligible, False)
+
+    def _spread(self, t: float, dt: float, u: Array, variance: float) -> float:
+        """Add one step to the variance of an FBSDE, in Lamperti's w, and check it."""
+        stencil = self.generator.coefficients(t).stencil
+        lamperti = self.facts.domain.axes[0].lamperti
+        x, start = stencil.x, self.equation.inner_start
+        y, slope = (np.interp(start, x, each) for each in (u, stencil.slope(u)))
+        sigma = self.equation.coupled_coefficients(t, start, y, slope)[1]
+        variance += dt * (sigma / lamperti.volatility(start)).item() ** 2
+        if Kind.OPEN in self.generator.ends:
+            check_spread(t, variance, float(np.abs(lamperti.w(x[[0, -1]])).max()))
+        return variance
+
+
+def unsettled(t: float) -> TrialError:
+    return TrialError(
+        f"Newton's method does not settle near t={t:.3g} however short the step; smooth any jump "
+        "or pole that the functions of the problem have in y, z or gamma.",
+        t,
+    )
+
+
+def singular(t: float) -> TrialError:
+    return TrialError(
+        f"an implicit step is singular near t={t:.3g} however short it is, as when Y grows without "
+        "bound; shorten the maturity.",
+        t,
+    )
+
+
+def profile_on_nodes(
+    equation: Equation, t: float, x: Array, y: Array, cuts: Array, closed: tuple[bool, bool]
+) -> Profile:
+    y_at = LocalPolynomial(x, y, DEGREE, cuts)
+    z = equation.z(t, x, y, y_at(x, 1))
+    return Profile(t, x, y, z, y_at, LocalPolynomial(x, z, DEGREE, cuts), (x[0], x[-1]), closed)

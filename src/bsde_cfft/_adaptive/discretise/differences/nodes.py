@@ -1,0 +1,179 @@
+"""The nodes along one axis: on its boundaries and breaks, and dense where Y bends most.
+
+Some points must have a node: these anchors are the kinks and jumps of the problem's functions. With
+the ends of the axis they are the knots. A smooth function counts the cells up to each point, and it
+rises faster around the clusters, where Y is expected to bend sharply. Every level divides that
+count in the same way between the same knots, so the error is regular enough to extrapolate.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+import numpy as np
+
+from ...._checks import EPS, Array
+from ...domain.quantiles import MEDIAN, SCORES
+from ...domain.record import Axis
+from ...examine.breakpoints import Break, Track
+from ...trial import MAX_NARROWING
+
+_CLUSTER_RANGE = 2.0  # standard deviations, beyond which a cluster adds few nodes
+_CLUSTER_SHARE = 0.5  # of a standard deviation's cells, for each factor e in the distance
+_MAX_RATIO = 20.0  # of the cell at an open end to its neighbour
+DOUBLE_NODE_GAP = 1e-10  # standard deviations: the error in a break's place, against round-off
+_TABLE = np.linspace(0, 1, 2001)
+_NEAR = np.outer([-1, 1], np.geomspace(1e-13, 1, 300)).ravel()
+
+
+def _none() -> Array:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Nodes:
+    x: Array
+    cuts: Array  # the index of the node on each anchor, or of the second of two
+    knots: Array  # the ends and the anchors
+    tracks: dict[int, Track]  # of those knots that move
+
+    def at(self, t: float) -> tuple[Array, Array | float]:
+        """The positions and the velocities."""
+        if not self.tracks:
+            return self.x, 0.0
+        shifts, speeds = np.zeros((2, len(self.knots)))
+        for i, track in self.tracks.items():
+            shifts[i], speeds[i] = track.path(t) - self.knots[i], track.velocity(t)
+        return self.x + np.interp(self.x, self.knots, shifts), np.interp(self.x, self.knots, speeds)
+
+
+def ends_of(axis: Axis, widening: float, levels: range) -> Array:
+    """The ends in x at each of these levels of the domain. A boundary that X reaches stays one."""
+    low, high = axis.span
+    extra = (widening ** np.array(levels) - 1) * (high - low) / 2
+    extra = np.maximum(extra, -MAX_NARROWING * axis.deviation)
+    below, above = (0 * extra if end else extra for end in axis.boundaries)
+    return axis.lamperti.x(axis.lamperti.clip(np.concatenate([low - below, high + above])))
+
+
+def _spread_counts(at_knots: Array, index: Array, is_anchor: Array) -> Array:
+    """The count at every node, from its values at the knots, which are the nodes `index`.
+
+    It is a cubic between knots, whose slopes meet at each anchor. A sudden change of the spacing
+    there would misplace a jump of Y by a part of a cell, which is an error of first order.
+    """
+    cells = np.diff(index)
+    means = np.diff(at_knots) / cells
+    shared = np.minimum(np.append(means, np.inf), np.append(np.inf, means))
+    first = np.where(is_anchor[:-1], shared[:-1], means) - means
+    last = np.where(is_anchor[1:], shared[1:], means) - means
+    k = np.repeat(np.arange(len(cells)), cells)
+    along = np.arange(index[-1]) - index[k]
+    part = along / cells[k]
+    slopes = means[k] + (1 - part) * ((1 - part) * first[k] - part * last[k])
+    return np.append(at_knots[k] + along * slopes, at_knots[-1])
+
+
+@dataclass(frozen=True)
+class NodePlan:
+    axis: Axis
+    density: float  # cells to a standard deviation, before any refinement
+    thinning: float  # standard deviations from the path of the median, past which cells grow
+    fewest: int  # cells between two knots
+    widening: float  # the factor by which each level of the domain widens it
+    cluster_width: float  # in standard deviations, when there is no drift to thin a boundary layer
+    anchors: Array = field(default_factory=_none)  # the points that get a node
+    clusters: Array = field(default_factory=_none)  # those that draw nodes, in standard deviations
+    cusps: Array = field(default_factory=_none)  # jumps of Y under a driver, which draw more
+    tracks: dict[float, Track] = field(default_factory=dict)  # by anchor
+    untracked: tuple[Break, ...] = ()  # peaks of an obstacle that have no anchor
+    narrowest: int = 0  # the lowest level of the domain whose ends every grid has as knots
+
+    @cached_property
+    def _segments(self) -> Callable[[int], tuple[Array, Array, Array]]:
+        return cache(self._find_segments)
+
+    @cached_property
+    def _inverse(self) -> Callable[[int], tuple[Array, Array]]:
+        return cache(self._tabulate_count)
+
+    def cells(self, widenings: int, multiple: int) -> int:
+        return int(self._segments(widenings)[2].sum()) * multiple
+
+    def nodes(self, widenings: int, multiple: int, *, is_doubled: bool) -> Nodes:
+        """If `is_doubled`, each anchor gets a node just either side of it, so that Y may jump."""
+        lamperti, deviation = self.axis.lamperti, self.axis.deviation
+        knots, ends, counts = self._segments(widenings)
+        index = np.append(0, np.cumsum(counts * multiple))
+        is_anchor = np.isin(knots, self.anchors)
+        is_anchor[[0, -1]] = False
+        u = np.interp(_spread_counts(ends, index, is_anchor), *self._inverse(widenings))
+        x = lamperti.smooth_x(u * deviation)
+        if is_anchor.any():
+            # These nodes miss the knots by a little, which is enough to put them out of order
+            # where two knots are close. So each stretch between knots is scaled to fit.
+            w = lamperti.w(x)
+            x = lamperti.x(np.interp(w, w[index], lamperti.w(knots)))
+        x[index] = knots
+        for end, inward, boundary in zip((0, -1), (1, -1), lamperti.boundaries, strict=True):
+            # A volatility that grows fast puts infinity at a finite w. A last cell that reached
+            # that far would leave the node beside it with no diffusion, as if it absorbed X.
+            last, before = np.diff(x[end::inward][:3])
+            if x[end] == boundary.x and not boundary.is_closed and last / before > _MAX_RATIO:
+                x[end] = x[end + inward] - _MAX_RATIO * before
+
+        at, tracks = index[is_anchor], [self.tracks.get(x) for x in knots.tolist()]
+        if not is_doubled:
+            return Nodes(x, at, knots, {})
+        gap = DOUBLE_NODE_GAP * self.axis.length(x[at]) + 8 * EPS * np.abs(x[at])
+        gap += 3 * np.array([track.misfit if track else 0.0 for track in tracks])[is_anchor]
+        gap = np.minimum(gap, np.minimum(x[at] - x[at - 1], x[at + 1] - x[at]) / 4)
+        x[at] -= gap
+        x = np.insert(x, at + 1, x[at] + 2 * gap)
+        moving = {i: track for i, track in enumerate(tracks) if track}
+        return Nodes(x, at + 1 + np.arange(len(at)), knots, moving)
+
+    def _tabulate_count(self, widenings: int) -> tuple[Array, Array]:
+        """`_count` at many points between the ends, and those points."""
+        first, last = (
+            self.axis.lamperti.w(self._segments(widenings)[0][[0, -1]]) / self.axis.deviation
+        )
+        near = (np.append(self.clusters, self.cusps)[:, None] + _NEAR).ravel().clip(first, last)
+        core = np.sinh(np.interp(_TABLE, [0, 1], np.arcsinh([first, last])))
+        points = np.unique(np.concatenate([core, first + (last - first) * _TABLE, near]))
+        return self._count(points), points
+
+    def _find_segments(self, widenings: int) -> tuple[Array, Array, Array]:
+        """The knots, their values of `_count`, and the cells between them before any refinement."""
+        # A wider grid keeps the nodes of the narrower, so that only the domain differs.
+        levels = range(min(widenings, self.narrowest), widenings + 1)
+        lamperti, ends = self.axis.lamperti, ends_of(self.axis, self.widening, levels)
+        inside = self.anchors[(self.anchors > ends.min()) & (self.anchors < ends.max())]
+        knots = np.union1d(ends, inside)
+        counted = self._count(lamperti.w(knots) / self.axis.deviation)
+        cells = np.maximum(np.ceil(np.diff(counted)), self.fewest).astype(int)
+        return knots, counted, cells
+
+    @cached_property
+    def _even_range(self) -> tuple[float, float]:
+        """In standard deviations: the part of the axis on which the cells do not grow."""
+        axis = self.axis
+        # A fast-growing Y depends on the quantiles that lead the median.
+        leading = axis.quantiles[:, np.abs(SCORES) <= axis.steepness - 1] / axis.deviation
+        low = min(axis.quantiles[:, MEDIAN].min(), axis.reported[0]) / axis.deviation
+        high = max(axis.quantiles[:, MEDIAN].max(), axis.reported[1]) / axis.deviation
+        return min(low, leading.min() + 1), max(high, leading.max() - 1)
+
+    def _count(self, u: Array) -> Array:
+        """The number of cells up to `u` standard deviations, before any refinement."""
+        axis, inside = self.axis, np.clip(u, *self._even_range)
+        count = inside + self.thinning * np.arcsinh((u - inside) / self.thinning)
+        count *= axis.steepness**0.5
+        width = min(self.cluster_width, 1 / (1 + 2 * axis.travel))
+        for centre in self.clusters:
+            count += _CLUSTER_SHARE * (
+                np.arcsinh((u - centre) / width) - np.arcsinh((u - centre) / _CLUSTER_RANGE)
+            )
+        for centre in self.cusps:
+            count += 2 * np.cbrt(np.clip(u - centre, -1, 1))
+        return self.density * count

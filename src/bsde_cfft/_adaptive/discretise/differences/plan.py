@@ -1,0 +1,186 @@
+"""Choose the points of an axis that get a node, and those that draw nodes toward them.
+
+An anchor is a point that gets a node: a kink or jump of a coefficient, or a peak of an obstacle. It
+stands still, or moves along a track that its node follows. A cluster draws more nodes toward it. A
+cusp, which is a jump of Y under a nonlinear driver, draws them more strongly still.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...._checks import Array, Function
+from ...._functions import OBSTACLES
+from ...domain.boundaries import Kind
+from ...domain.record import Axis
+from ...examine.breakpoints import Break, Track
+from ...examine.facts import Facts
+from ...examine.features import Stretch
+from ...trial import WIDENING
+from ..dates import ONE_SIDE
+from .dated_breaks import jump_at_barrier
+from .nodes import DOUBLE_NODE_GAP, NodePlan, ends_of
+
+_DENSITY = 6  # cells to a standard deviation at level 0; fewer leave each step mostly overhead
+_FEWEST = 16  # cells at level 0, if barriers or boundaries leave less room than that
+_THINNING = 2.0  # standard deviations; less puts more of the nodes near the median
+_CLUSTER_WIDTH = 0.3  # standard deviations; less serves a thinner layer, with more nodes
+_CLUSTERS = 8  # at most, the nearest to x0
+_MAX_ANCHORS = 400  # beyond this, kinks are left between nodes
+_CLEARANCE = 1e-5  # standard deviations: a break found this near a knot may be that knot's own
+_TRACK_TIMES = 149  # at which a moving break must be clear of the other knots
+# In several dimensions every node counts, so they are fewer and closer to the median.
+_BOX_DENSITY = 1.3
+_BOX_FEWEST = 5
+_BOX_THINNING = 1.0
+_BOX_ANCHORS = 4
+# The least distance between anchors, in standard deviations, without an obstacle and with one. The
+# splitting at an obstacle settles slowly on a narrow cell, and on a very narrow one not at all.
+_BOX_SEPARATION = {False: 1e-5, True: 0.03}
+_BOX_CLUSTER_WIDTH = 0.3
+_BOX_WIDENING = 1.5  # far cells are few there, and simulated tails are rough
+
+
+def plan_line(facts: Facts, stretch: Stretch, end: float) -> NodePlan:
+    """The nodes in one dimension, for the stretch of time that lasts until `end`."""
+    equation, (axis,), breaks = facts.equation, facts.domain.axes, stretch.breaks
+    peaks = [breaks[name] for name in OBSTACLES if name in breaks]
+    standing = [each for found in breaks.values() for each in found.standing]
+    if len(standing) > _MAX_ANCHORS:
+        standing = [b for b in standing if b.jump] + [b for found in peaks for b in found.standing]
+    barriers = _barriers(axis)
+    # A nonlinear equation makes Y self-similar where it starts from a jump.
+    cusps = [] if equation.is_linear else [b.x for b in facts.terminal_breaks[0] if b.jump]
+    kinks = [b.x for b in facts.terminal_breaks[0]] if not equation.is_linear else []
+    if equation.is_second_order:  # Y takes on the jump of an obstacle when that comes into force
+        jumps = (b.x for found in peaks for b in found.standing if b.jump)
+        cusps += [x for x in jumps if _is_clear(axis, x, cusps)]
+    anchors = _distinct(
+        [*(each.x for each in standing), *kinks], axis, [b.x for b in standing if b.jump] + cusps
+    )
+    if not equation.is_linear:
+        cusps += [x for x in barriers if _starts_with_a_jump(facts, x)]
+
+    tracks: dict[float, Track] = {}
+    untracked = [each for found in peaks for each in found.untracked]
+    times = np.linspace(stretch.start, end, _TRACK_TIMES)
+    # A nonlinear Y may blow up on a wider domain, and then a narrower one is tried.
+    narrowest = 0 if equation.is_linear else -1
+    ends = ends_of(axis, WIDENING, range(narrowest, 1))
+    paths = [np.full(len(times), x) for x in (*ends, *anchors)]
+    for name, found in breaks.items():
+        for track in found.moving:
+            path = track.path(times)
+            # Nodes cannot pass each other, so a track must stay clear of every other knot.
+            if all(np.ptp(np.sign(path - other)) == 0 for other in paths):
+                paths.append(path)
+                tracks[float(path[0])] = track
+            elif name in OBSTACLES and not any(np.allclose(path, other) for other in paths):
+                slope = facts.domain.size / float(axis.length(path[:1])[0])
+                untracked += [Break(float(x), 0.0, slope) for x in path[:: len(times) // 8]]
+
+    sharp = [*(b.x for found in peaks for b in found.standing), *tracks, *barriers, *kinks]
+    if axis.travel > 1 and equation.has_obstacle:
+        sharp.append(axis.lamperti.x0)  # against a drift, an obstacle is felt only in a thin layer
+    return NodePlan(
+        axis,
+        density=max(_DENSITY, _FEWEST * axis.deviation / np.ptp(axis.span)),
+        thinning=_THINNING,
+        fewest=2,
+        widening=WIDENING,
+        cluster_width=_CLUSTER_WIDTH,
+        anchors=np.union1d(anchors, list(tracks)),
+        clusters=_nearest(sharp, axis),
+        cusps=_nearest(cusps, axis),
+        tracks=tracks,
+        untracked=tuple(untracked),
+        narrowest=narrowest,
+    )
+
+
+def with_breaks(plan: NodePlan, breaks: list[Break]) -> NodePlan:
+    """`plan` with an anchor on each of these breaks of Y. It is `plan` itself if none is new."""
+    axis, taken, new = plan.axis, [*plan.anchors, *_barriers(plan.axis)], []
+    for each in () if plan.tracks else breaks[:_MAX_ANCHORS]:  # a track might cross them
+        is_inside = axis.span[0] < axis.lamperti.w(np.array(each.x)) < axis.span[1]
+        if is_inside and _is_clear(axis, each.x, taken):
+            taken.append(each.x)
+            new.append(each.x)
+    known = axis.lamperti.x(plan.cusps * axis.deviation).tolist()
+    cusps = [b.x for b in breaks if b.jump and _is_clear(axis, b.x, known)]
+    if not new and not cusps:
+        return plan
+    return replace(
+        plan,
+        anchors=np.union1d(plan.anchors, new),
+        clusters=np.append(plan.clusters, _nearest(new, axis)),
+        cusps=np.append(plan.cusps, _nearest(cusps, axis)),
+    )
+
+
+def plan_axis(facts: Facts, index: int, axis: Axis, shift: float) -> NodePlan:
+    """The nodes along one axis of a box, which has moved by `shift` at maturity."""
+    (stretch,) = facts.stretches[index]
+    breaks = [("terminal", b._replace(x=b.x - shift)) for b in facts.terminal_breaks[index]]
+    breaks += [(name, b) for name, found in stretch.breaks.items() for b in found.standing]
+    separation = _BOX_SEPARATION[facts.equation.has_obstacle] * axis.deviation
+    anchors = _most_needed(breaks, axis, separation)
+    density = max(_BOX_DENSITY, _BOX_FEWEST * axis.deviation / np.ptp(axis.span))
+    clusters = _nearest([*anchors, *_barriers(axis)], axis)
+    return NodePlan(
+        axis, density, _BOX_THINNING, 1, _BOX_WIDENING, _BOX_CLUSTER_WIDTH, anchors, clusters
+    )
+
+
+def _starts_with_a_jump(facts: Facts, barrier: float) -> bool:
+    """Whether Y leaves maturity, or a jump of the rebate in time, with a jump at the barrier."""
+    equation, x = facts.equation, np.array([barrier])
+
+    def later_rebate(t: float) -> Function:
+        return lambda _: equation.values("rebate", t + ONE_SIDE * equation.maturity, x)
+
+    starts = {t: later_rebate(t) for t in facts.timeline.restarts.tolist()}
+    starts[equation.maturity] = equation.terminal
+    return any(jump_at_barrier(facts, t, y, barrier) for t, y in starts.items())
+
+
+def _most_needed(breaks: list[tuple[str, Break]], axis: Axis, separation: float) -> Array:
+    """The few that get a node: peaks of obstacles first, then jumps, then those nearest to x0."""
+    ranked = sorted(
+        (name not in OBSTACLES, not each.jump, abs(axis.lamperti.w(np.array(each.x))), each.x)
+        for name, each in breaks
+    )
+    anchors: list[float] = []
+    for *_, x in ranked:
+        w, others = axis.lamperti.w(np.array(x)), axis.lamperti.w(np.array(anchors))
+        is_inside = axis.span[0] + separation < w < axis.span[1] - separation
+        if is_inside and (np.abs(others - w) > separation).all():
+            anchors.append(x)
+    return np.sort(anchors[:_BOX_ANCHORS])
+
+
+def _is_clear(axis: Axis, x: float, others: Sequence[float]) -> bool:
+    return bool((np.abs(np.array(others) - x) > _CLEARANCE * axis.length(np.array([x]))).all())
+
+
+def _barriers(axis: Axis) -> list[float]:
+    return [end.x for end in axis.boundaries if end and end.kind is Kind.BARRIER]
+
+
+def _nearest(points: Sequence[float], axis: Axis) -> Array:
+    """The few that are nearest to x0, in standard deviations."""
+    return np.array(sorted(axis.lamperti.w(np.array(points)) / axis.deviation, key=abs)[:_CLUSTERS])
+
+
+def _distinct(points: Sequence[float], axis: Axis, jumps: Sequence[float]) -> Array:
+    """Sorted, and without those that two functions share or that lie on an end of the axis.
+
+    A shared point is put on any of `jumps` that is there. A jump is located more exactly than a
+    kink, and it must lie between the two nodes that it gets.
+    """
+    x, least = np.sort(points), 100 * DOUBLE_NODE_GAP * axis.deviation
+    w = axis.lamperti.w(x)
+    for jump in jumps:
+        x[np.abs(w - axis.lamperti.w(np.array(jump))) <= least] = jump
+    return x[(np.diff(w, prepend=axis.span[0]) > least) & (w < axis.span[1] - least)]

@@ -1,0 +1,172 @@
+"""What the loop that refines asks of a method: a trial at any level, and its unseen errors."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Generic
+
+import numpy as np
+
+from ..._problem import MAX_INTERVALS
+from ..._profile import Profile
+from ..._solution import check_history_size
+from ..domain.growth import STRONG
+from ..examine.facts import Facts
+from ..trial import SHORTER, ErrorTerm, Level, Refinement, Trial
+from ..work import CALL_OVERHEAD, Budget
+from .audit.between_nodes import hidden_features
+from .audit.growth import SPREAD, amplified_round_off, check_resolved
+from .march import Ledger, State, Stepper, march
+from .time_mesh import Grading, Period, make_periods
+from .window import Window
+
+
+class Method(ABC, Generic[State]):
+    """A family of discretisations of one problem, with a member for each `Level`."""
+
+    name: str  # for the log
+    grading: Grading
+    refinements: tuple[Refinement, ...]  # none if the method is exact
+    window: Window
+    checks_domain = True  # false where the tails of X are known, or the domain is the whole space
+    # Before a result is accepted, each outdated difference is measured again, unless its estimate
+    # is below this part of the tolerance.
+    minor = 1 / 30
+    passes = 1.0  # over the nodes in each step, as a first guess for the forecast
+    perturbation = SPREAD
+    halving = SHORTER  # the move that halves the steps
+    points_per_cell = 1  # how many values a kept time stores for each cell
+
+    def __init__(self, facts: Facts) -> None:
+        self.facts, self.equation, self.domain = facts, facts.equation, facts.domain
+        self.edges = facts.timeline.edges  # the times that steps must end on
+        self._amplified: ErrorTerm | None = None
+        self._audits: dict[tuple[int, int], list[ErrorTerm]] = {}
+
+    @abstractmethod
+    def cells(self, level: Level) -> int:
+        """The size of the largest grid at that level, which must not be allocated to find it."""
+
+    @abstractmethod
+    def stepper(self, ledger: Ledger, period: Period) -> Stepper[State]: ...
+
+    @abstractmethod
+    def round_off(self, trial: Trial) -> ErrorTerm:
+        """The error that no refinement removes, with what the domain was allowed to leave out."""
+
+    def first_level(self, budget: Budget) -> Level:
+        """Where the refinement starts. Any trials that it takes to choose spend from `budget`."""
+        return Level()
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        keep, restarts = self.facts.request.keep, self.facts.timeline.restarts
+        return make_periods(self.equation, keep, self.grading, self.edges, restarts)
+
+    def parts(self, level: Level) -> int:
+        """The number of steps into which each block of `time_mesh` is cut at that level."""
+        return self.grading.parts * 2**level.time
+
+    def steps(self, level: Level) -> int:
+        return sum(len(period.blocks) for period in self.periods) * self.parts(level)
+
+    def longest_step(self, level: Level) -> float:
+        blocks = (block for period in self.periods for block in period.blocks)
+        return max(block.end - block.start for block in blocks) / self.parts(level)
+
+    def least_work(self, level: Level) -> float:
+        """The work of one pass over the nodes in each step. The true work is a multiple."""
+        return self.steps(level) * (self.cells(level) + CALL_OVERHEAD)
+
+    def too_large(self, level: Level) -> str:
+        """Why `level` must not be allocated, if it must not."""
+        if (cells := self.cells(level)) > MAX_INTERVALS:
+            return f"{cells} nodes would pass the size limit of {MAX_INTERVALS}."
+        check_history_size(len(self.facts.request.keep), self.points_per_cell * cells)
+        return ""
+
+    def run(self, level: Level, budget: Budget) -> Trial:
+        ledger = Ledger(level, budget)
+        stepper_of = partial(self.stepper, ledger)
+        trial = march(self.facts, self.periods, self.parts(level), stepper_of, ledger)
+        if self.domain.growth > STRONG and self.refinements:
+            check_resolved(self.facts, trial, self.longest_step(level), self.halving)
+        return trial
+
+    def combined(self, level: Level, trial_at: Callable[[Level], Trial]) -> Trial:
+        """The trial at `level`, which a method may extrapolate with the one below it."""
+        return trial_at(level)
+
+    def result(self, level: Level, trial_at: Callable[[Level], Trial]) -> Trial:
+        return self.with_z0(self.combined(level, trial_at))
+
+    def with_z0(self, trial: Trial) -> Trial:
+        """Read z0 as finely as the request needs."""
+        now = trial.profiles[0]
+        if self.facts.request.z_tolerance:
+            now = self.with_final_z(now, trial)
+        return replace(trial, z0=now.z_at(self.equation.inner_start).ravel())
+
+    def with_final_z(self, profile: Profile, trial: Trial) -> Profile:
+        """`profile` as it is returned. Work that only Z needs is put off until here."""
+        return profile
+
+    def unseen_errors(self, level: Level, trial: Trial) -> list[ErrorTerm]:
+        """The round-off, the errors that the steppers report, and the audit between the nodes."""
+        known = [self.round_off(trial), *trial.errors]
+        for (space, domain), found in self._audits.items():
+            # Once a grid misses nothing between its nodes, a finer one need not be looked at.
+            is_clean = sum(term.error for term in found) <= self.domain.negligible
+            if domain == level.domain and (
+                space == level.space or (space < level.space and is_clean)
+            ):
+                return known + found
+        found = self._audits[level.space, level.domain] = list(self.between_nodes(level, trial))
+        return known + found
+
+    def amplified_round_off(self, level: Level, trial: Trial, budget: Budget) -> list[ErrorTerm]:
+        """Measured on `trial`, which is that at `level`, unless a coarser one has shown it."""
+        # The weight of a transform keeps account of linear growth.
+        growth = self.domain.growth if self.perturbation.is_local else self.domain.bounded_growth
+        if growth <= STRONG or not self.equation.has("driver"):
+            return []
+        if self._amplified is None or self._amplified.move:
+            again = partial(self.run, level, budget)
+            self._amplified = amplified_round_off(self.facts, trial, self.perturbation, again)
+        return [self._amplified]
+
+    def between_nodes(self, level: Level, trial: Trial) -> Iterable[ErrorTerm]:
+        return hidden_features(self.facts, trial)
+
+    def why_large(self) -> str:
+        """The cause to name if even the first level is too much, with what would shrink it."""
+        request, equation = self.facts.request, self.equation
+        is_far = any(axis.travel > 3 for axis in self.domain.axes)
+        remedies = {
+            "narrow the cover": np.ptp(request.cover, axis=-1).any(),
+            "keep fewer times": request.keep.any(),
+            "use fewer or less close dates": equation.has("events"),
+            "cut off the tail of jumps": equation.has("jumps"),
+            "shorten the maturity, for the drift far outruns the noise": is_far,
+        }
+        suited = ", or ".join(remedy for remedy, applies in remedies.items() if applies)
+        return "the size of the first attempt" + f"; {suited}" * bool(suited)
+
+    def sharp_parts(self) -> str:
+        """What in this problem may limit a refinement, in brackets, for a refusal to name."""
+        facts, equation = self.facts, self.equation
+        names = ["x"] if equation.d == 1 else [f"x[{i}]" for i in range(equation.d)]
+        axes = zip(names, self.domain.axes, strict=True)
+        ends = [(name, end) for name, axis in axes for end in axis.boundaries if end]
+        parts = {
+            "where Y meets an obstacle": equation.has_obstacle,
+            f"a kink or jump in x of {' and '.join(facts.broken)}": facts.broken,
+            "a stiff driver, a kink in the driver, or a steep front": equation.has("driver"),
+            "a steep front": equation.is_coupled and not equation.has("driver"),
+            "a kink or jump of terminal": any(facts.terminal_breaks),
+            "the events": equation.has("events"),
+            **{f"near {x}={round(end.x, 12):g}, {end.kind.value}": True for x, end in ends[:1]},
+        }
+        present = "; ".join(part for part, applies in parts.items() if applies)
+        return f"({present or 'fine detail of Y'})"

@@ -1,0 +1,303 @@
+"""The spectral stepper in two or three dimensions, whose state is the modes of a cosine series.
+
+A convolution takes the largest diffusion along each axis of the frame. If no term is left over,
+each step is exact. Otherwise ETDRK4 steps the rest, as in runge_kutta.py.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache, reduce
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._checks import EPS, Array, Function, matmul, sum_of_squares
+from ...._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
+from ...._functions import COEFFICIENTS
+from ...._numerics.coordinates import Lattice
+from ...._numerics.memory import retain_heap
+from ...._numerics.tensor import CosineAxis, CosineSeries, TensorPolynomial, transform
+from ...._profile import Profile
+from ...examine.facts import Facts
+from ...state.equation import Unknowns
+from ...trial import ErrorTerm, Level, blow_up
+from ..audit.detail import dropped_on_a_box
+from ..box_window import Shells
+from ..common import sampling
+from ..common.in_frame import FrameCoefficients, factors
+from ..dates import Before
+from ..march import ROUNDINGS, Ledger, Stepper
+from ..time_mesh import Period, Step
+from .box_layout import BoxLayout
+from .convolution import TOO_FEW_MODES
+from .runge_kutta import MAX_GROWTH, overdamped
+
+_NO_TERM = 1e-11  # of the largest diffusion: a smaller term is rounding
+_CROSS_TERMS = {2: 1.0, 3: 1.5}  # on the convolved diffusion, so that cross terms are stable
+_MAX_TABLE = 2**24  # points from which an event's reads are interpolated
+_FEW_POINTS = 2000  # at up to this many, summing a series is quicker than tabulating it
+
+Terms = dict[tuple[int, ...], Array]  # factors, by the order of their derivative on each axis
+
+
+class CosineGrid(NamedTuple):
+    axes: tuple[CosineAxis, ...]
+    samples: tuple[int, ...]  # along each, of the function that starts the period
+
+
+class BoxState(NamedTuple):
+    modes: Array
+    limit: float  # past which they have blown up
+
+
+@dataclass(frozen=True, eq=False)
+class _Tabulated(CosineSeries):
+    """A series that an event may read at very many scattered points."""
+
+    density: int  # of the table, in points to a cell
+
+    def __call__(self, x: Array) -> Array:
+        if x.shape[1] < _FEW_POINTS and self._box.contains(x).all():
+            return super().__call__(x)
+        return np.where(np.isnan(x).any(axis=0), np.nan, self.table(x))
+
+    @property
+    def _box(self) -> Lattice:
+        return Lattice(self.coordinates, tuple(axis.points() for axis in self.axes))
+
+    @cached_property
+    def table(self) -> TensorPolynomial:
+        axes = tuple(axis.points(self.density * axis.cells) for axis in self.axes)
+        corners = (np.empty(0, dtype=int),) * len(axes)
+        return TensorPolynomial(Lattice(self.coordinates, axes), self.on(axes), 5, corners)
+
+
+def left_over_terms(found: FrameCoefficients, diffusion: Sequence[float], maturity: float) -> Terms:
+    """What a convolution with that `diffusion` along each axis leaves out of the generator."""
+    unit = np.eye(len(diffusion), dtype=int)
+    terms = {tuple(row): each for row, each in zip(unit.tolist(), found.b, strict=True)}
+    for i, j in combinations_with_replacement(range(len(unit)), 2):
+        excess = found.a[i, i] - diffusion[i] if i == j else 2 * found.a[i, j]
+        terms[tuple((unit[i] + unit[j]).tolist())] = excess
+    least = _NO_TERM * max(*diffusion, 1 / maturity)
+    return {orders: factor for orders, factor in terms.items() if np.abs(factor).max() > least}
+
+
+class Box(Stepper[BoxState]):
+    """With no term left over, so that each step is one exact convolution."""
+
+    def __init__(
+        self,
+        facts: Facts,
+        layout: BoxLayout,
+        window: Shells,
+        ledger: Ledger,
+        period: Period,
+        grid: CosineGrid,
+    ) -> None:
+        self.facts, self.equation, self.layout, self.window = facts, facts.equation, layout, window
+        self.ledger, self.period, (self.axes, self.samples) = ledger, period, grid
+        self.cells = math.prod(axis.cells for axis in self.axes)
+        ledger.cells = max(ledger.cells, self.cells)
+        retain_heap(8 * len(self.axes) * max(self.cells, 2**16))
+
+    def initial(self, before: Before) -> BoxState:
+        ledger = self.ledger
+        domain = self.facts.domain
+        pairs = list(zip(self.axes, self.samples, strict=True))
+        ledger.budget.spend(sampling.PASSES, math.prod(self.samples))
+        lattice = Lattice(self.layout.frame(before.t), tuple(a.points(n) for a, n in pairs))
+        later = before.later.y_at if before.later else None
+        assert later is None or isinstance(later, CosineSeries)
+
+        def sampled(x: Array, known: Array | None) -> Array:
+            values = before(x, known)
+            if ROUNDINGS * EPS * max(values.max(), -values.min()) < domain.negligible:
+                return values
+            return values * self._is_in_ball(lattice.coordinates.s(x))
+
+        matrices = [axis.analysis(count) for axis, count in pairs]
+        modes, corners = sampling.project(
+            sampled, later, lattice, matrices, len(pairs) - 1, domain.negligible
+        )
+        if corners.size:
+            ledger.add_error(self._missed_at_corners(corners, lattice, before.t))
+        ledger.largest = max(ledger.largest, float(np.abs(modes).sum()))
+        return BoxState(modes, MAX_GROWTH * max(1.0, float(np.abs(modes).max())))
+
+    def steps(self, parts: int, state: BoxState) -> Iterable[Step]:
+        return self.period.steps_in_runs(parts)
+
+    def step(self, state: BoxState, t: float, dt: float) -> BoxState:
+        self.ledger.budget.spend(0.1, self.cells)
+        diffusion = np.diag(self.factors_at(t, self.equation.start).a[..., 0])
+        rates = zip(diffusion, self.axes, strict=True)
+        decays = [np.exp(-dt * each * axis.frequencies**2) for each, axis in rates]
+        decays[0] *= math.exp(-self.facts.integral("discount", t, t + dt))
+        return state._replace(modes=state.modes * reduce(np.multiply, np.ix_(*decays)))
+
+    def read(self, state: BoxState, t: float, whole: bool) -> Profile:
+        modes, frame = self.reported_modes(state), self.layout.frame(t)
+        if t != self.period.start or not (t or self.equation.dates[0.0]):
+            return self.window.profile(t, CosineSeries(frame, self.axes, modes))
+        room = int((_MAX_TABLE / self.cells) ** (1 / len(self.axes)))
+        density = max(min(math.ceil(2 * self.samples[0] / self.axes[0].cells), room), 1)
+        return self.window.profile(t, _Tabulated(frame, self.axes, modes, density), is_shown=False)
+
+    def reported_modes(self, state: BoxState) -> Array:
+        """No trial with more nodes is run, so the last modes stand for those beyond the grid."""
+        last = sum(float(np.abs(state.modes.take(-1, i)).sum()) for i in range(len(self.axes)))
+        self.ledger.add_error(ErrorTerm(TOO_FEW_MODES, last, Level(space=1)))
+        return state.modes
+
+    def exact(self, t: float, y: Function) -> Profile:
+        return self.window.profile(t, y)
+
+    def nodes(self, t: float) -> Lattice:
+        return Lattice(self.layout.frame(t), tuple(axis.points() for axis in self.axes))
+
+    def factors_at(self, t: float, x: Array) -> FrameCoefficients:
+        return factors(self.equation, self.layout.still, self.layout.velocity(t), t, x)
+
+    def _missed_at_corners(self, corners: Array, lattice: Lattice, t: float) -> ErrorTerm:
+        """Each corner may miscount its jump over half a cell of the samples, with either sign.
+
+        That error is irregular, so a few trials in a row can agree while all of them have it.
+        """
+        s, jumps, variance = corners[:-1], corners[-1], t / self.equation.maturity
+        distances = s - s.clip(*self.layout.middle.T[..., None])
+        density = np.exp(-(distances**2) / (2 * variance)) / (2 * np.pi * variance) ** 0.5
+        cell = math.prod(axis[1] - axis[0] for axis in lattice.axes)
+        error = math.sqrt(sum_of_squares(jumps * density.prod(axis=0))) * cell / 2
+        return ErrorTerm("a corner where two jumps of Y meet", error, Level(samples=1))
+
+    def _is_in_ball(self, s: Array) -> Array | float:
+        """Y depends on a ball only. Far larger values in the corners would add round-off."""
+        if self.facts.domain.is_moved_by_events:
+            return 1.0
+        centres, halves = np.array(
+            [[a.left + a.cells * a.ds / 2, a.cells * a.ds / 2] for a in self.axes]
+        ).T
+        radius = min(self.layout.tails.max(), halves.min())
+        beyond = np.maximum(np.abs(s - centres[:, None]) - (halves - radius)[:, None], 0)
+        return (beyond**2).sum(axis=0) < radius**2
+
+
+class SteppedBox(Box):
+    def __init__(
+        self,
+        facts: Facts,
+        layout: BoxLayout,
+        window: Shells,
+        ledger: Ledger,
+        period: Period,
+        grid: CosineGrid,
+    ) -> None:
+        super().__init__(facts, layout, window, ledger, period, grid)
+        axes = self.axes
+        # As in one dimension, the remainder is filtered to keep the mirror's ringing out of it.
+        self.waves = [[a.waves(a.points(), k) * low_pass(a.cells) for k in range(3)] for a in axes]
+        self.analyses = [axis.analysis() for axis in axes]
+        is_moving = any(motion.series.any() for motion in layout.motions)
+        is_timed = is_moving or facts.timeline.changes(*COEFFICIENTS)
+        self.is_moving, self.is_steady = is_moving, layout.is_constant or not is_timed
+        self.points = lru_cache(maxsize=1)(lambda t: self.nodes(t).points())
+        self.coefficients = lru_cache(maxsize=1)(self._coefficients)
+        self.weights = lru_cache(maxsize=1)(self._weights)
+        self.terms = lru_cache(maxsize=1)(
+            lambda t, diffusion: left_over_terms(
+                self.coefficients(t), diffusion, self.equation.maturity
+            )
+        )
+
+    def initial(self, before: Before) -> BoxState:
+        state, t = super().initial(before), before.t
+        seen = CosineSeries(self.layout.frame(t), self.axes, self.reported_modes(state))
+        a = self.coefficients(self._key(t * (1 - 1e-9))).a
+        cell_time = min(
+            axis.ds**2 / (2 * float(a[i, i].mean()))
+            for i, axis in enumerate(self.axes)
+            if a[i, i].any()
+        )
+        self.ledger.add_error(dropped_on_a_box(self.facts, self.period, before, seen, cell_time))
+        return state
+
+    def step(self, state: BoxState, t: float, dt: float) -> BoxState:
+        d = len(self.axes)
+        self.ledger.budget.spend(d * (1 if self.layout.is_constant else 2), self.cells)
+        a = self.coefficients(self._key(t + dt / 2)).a
+        along = np.einsum("iip->ip", a)
+        # The largest along each axis, so that what is left over is stable when it is explicit.
+        largest = along.max(axis=1)
+        if np.abs(a[np.triu_indices(d, 1)]).max() > largest.min() / 2:
+            largest = largest * _CROSS_TERMS[d]
+        diffusion = tuple(largest.tolist())
+        self.ledger.add_error(
+            overdamped(2 * dt * float((largest - along.mean(axis=1)).max()), self.facts.domain.size)
+        )
+
+        def remainder(stage: int, time: float, modes: Array) -> Array:
+            return self._remainder(time, modes, diffusion)
+
+        weights, inset = self.weights(diffusion, dt), INSET * self.equation.maturity
+        modes = etdrk4_step(state.modes, t, dt, weights, remainder, inset)
+        if not np.abs(modes).max() <= state.limit:
+            raise blow_up(t)
+        return state._replace(modes=modes)
+
+    def reported_modes(self, state: BoxState) -> Array:
+        return reduce(
+            np.multiply, np.ix_(*(low_pass(axis.cells) for axis in self.axes)), state.modes
+        )
+
+    def _is_in_ball(self, s: Array) -> Array | float:
+        return 1.0  # a driver would see the edge of the ball as a jump
+
+    def _key(self, t: float) -> float:
+        return self.period.start if self.is_steady else t
+
+    def _coefficients(self, t: float) -> FrameCoefficients:
+        is_flat = self.layout.is_constant or not self.facts.varying & set(COEFFICIENTS)
+        return self.factors_at(
+            t, self.equation.start if is_flat else self.points(t * self.is_moving)
+        )
+
+    def _weights(self, diffusion: tuple[float, ...], dt: float) -> tuple[Array, ...]:
+        rates = [
+            -each * axis.frequencies**2 for each, axis in zip(diffusion, self.axes, strict=True)
+        ]
+        discount = 0.0 if "discount" in self.equation.functions else self.equation.problem.discount
+        return etdrk4_weights(sum(np.ix_(*rates), np.array(-discount)), dt)
+
+    def _remainder(self, t: float, modes: Array, diffusion: tuple[float, ...]) -> Array:
+        """The modes of what a convolution with that `diffusion` leaves out of -u_t."""
+
+        @cache
+        def derivative(orders: tuple[int, ...]) -> Array:
+            """Those that start with the same orders share that part of the work."""
+            if not orders:
+                return modes
+            return transform(derivative(orders[:-1]), [self.waves[len(orders) - 1][orders[-1]]])
+
+        equation, rest, d = self.equation, np.zeros(modes.size), modes.ndim
+        if equation.has("driver"):
+            gradient = [derivative(tuple(row)).ravel() for row in np.eye(d, dtype=int).tolist()]
+            sigma = self.coefficients(self._key(t)).sigma
+            y = derivative((0,) * d).ravel()
+            z = (
+                matmul(sigma[..., 0].T, np.asarray(gradient))
+                if sigma.shape[-1] == 1
+                else np.einsum("ijp,ip->jp", sigma, gradient)
+            )
+            rest += equation.driver(t, self.points(t * self.is_moving), Unknowns(y, z))
+        if "discount" in equation.functions:
+            rest -= (
+                equation.values("discount", t, self.points(t * self.is_moving))
+                * derivative((0,) * d).ravel()
+            )
+        for orders, factor in self.terms(self._key(t), diffusion).items():
+            rest += factor * derivative(orders).ravel()
+        derivative.cache_clear()  # it refers to itself, so its arrays would wait for the collector
+        return transform(rest.reshape(modes.shape), self.analyses)

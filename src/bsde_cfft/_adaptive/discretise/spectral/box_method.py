@@ -1,0 +1,180 @@
+"""The spectral method in two or three dimensions: its grids, and how they are refined.
+
+Kinks lie along curves there, so the sampling of Y on each date is one more thing to refine.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ...._checks import Array
+from ...._numerics.coordinates import Coordinates, Lattice
+from ...._numerics.quadrature import GOLDEN
+from ...._numerics.tensor import CosineAxis
+from ...._solution import check_history_size
+from ...examine.facts import Facts
+from ...trial import SHORTER, WIDENING, ErrorTerm, Level, Refinement, Trial
+from ...work import CALL_OVERHEAD, Budget
+from ..box_window import SHELL, SHOWN, Shells
+from ..common import sampling
+from ..common.in_frame import extremes, factors, vertices
+from ..march import Ledger, Stepper
+from ..method import Method
+from ..time_mesh import Grading, Period
+from .box import Box, BoxState, CosineGrid, SteppedBox, left_over_terms
+from .box_layout import BoxLayout, lay_out_box
+from .settings import STEPPED_TERMS, left_over
+from .stability import stable_level
+
+_TERMS = {"driver", "events", "barriers"}  # that it consumes; barriers only if X never gets there
+MAX_NODES = 2**21  # with some 60 arrays of that length, about 1 GB
+_MAX_AXIS = 2**11  # nodes; its matrices are square
+_MAX_MATRIX = 2**25  # entries of the matrices that take samples to modes, and of their products
+_CELLS = 2.0  # to a standard deviation at level 0, at the least
+# To a standard deviation at level 0, and twice as many if anything is stepped.
+_SAMPLES = {2: 16.0, 3: 4.0}
+_FEWEST_PAIRS = 4  # of cells, along an axis
+_LEAST_RANGE = 1e3  # between the size of Y and an error that is left out
+_TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials hold
+_CORE = 2  # rings of the window, beyond the cover, on which the tolerance holds too
+_SIDES = np.array([-1, 1])
+_LUCK = 20.0  # less than in one dimension, for a difference is the largest over a whole patch
+_IN_TIME = Refinement(SHORTER, "the time step", max_ratio=12, min_factor=0.5, luck=_LUCK)
+_IN_SPACE = Refinement(Level(space=1), "the grid spacing", max_ratio=12, luck=_LUCK)
+_SAMPLING = Refinement(
+    Level(samples=1), "the sampling of Y", max_ratio=2.5, min_factor=1.5, memory=2, luck=_LUCK
+)
+
+
+def on_a_box(facts: Facts) -> "SpectralBox | None":
+    if not facts.equation.terms <= _TERMS:
+        return None
+    # Whether X reaches a boundary depends on the frame, for a logarithm takes a zero to infinity.
+    if not left_over(facts) <= {*STEPPED_TERMS, "boundary"}:
+        return None
+    layout = lay_out_box(facts)
+    return SpectralBox(facts, layout) if layout else None
+
+
+class SpectralBox(Method[BoxState]):
+    minor = 1 / 3  # a trial at the last level costs as much as all before it
+    window: Shells
+
+    def __init__(self, facts: Facts, layout: BoxLayout) -> None:
+        super().__init__(facts)
+        equation, domain, d = facts.equation, facts.domain, facts.equation.d
+        at_x0 = factors(equation, layout.still, layout.velocity(0.0), 0.0, equation.start)
+        has_rest = left_over_terms(at_x0, np.diag(at_x0.a[..., 0]).tolist(), equation.maturity)
+        has_more = equation.has("driver") or "discount" in facts.varying
+        self.layout, self.is_exact = layout, layout.is_constant and not (has_rest or has_more)
+        self.name = "spectral, exact" if self.is_exact else "spectral, stepped"
+        self.grading = Grading(1, 1.0) if self.is_exact else Grading(4, 1.8)
+        self.refinements = (_SAMPLING,) if self.is_exact else (_IN_TIME, _IN_SPACE, _SAMPLING)
+        # The tails are known if X is a Gaussian process that nothing else moves.
+        self.checks_domain = not self.is_exact or domain.is_moved_by_events
+
+        shown = Coordinates(layout.still.maps, layout.shear, layout.still.origin)
+        cover = extremes(shown.s(vertices(facts.request.cover)))
+        self.window = Shells(
+            facts, cover, lambda t: np.tile(_SIDES * np.inf, (d, 1)), self._place, core=_CORE
+        )
+        # A box that is checked against a wider one need hold only what the tolerance applies to.
+        margin = _CORE * SHELL * equation.has("events") if self.checks_domain else SHOWN[d]
+        start = layout.still.inverse @ layout.shear @ vertices(cover + margin * _SIDES)
+        self.core = extremes(start) + layout.middle
+
+    def grid(self, level: Level, period: Period) -> CosineGrid:
+        """Each counter of `level` changes only the nodes, the samples or the width.
+
+        A difference between trials then has one cause. For that, the axes are measured in pairs of
+        cells of level 0, and each pair is cut into 2, 3, 4, 6 or more cells as the level rises.
+        """
+        domain, maturity, d = self.domain, self.equation.maturity, self.equation.d
+        # Enough cells that the period's diffusion damps the first mode left out to nothing.
+        needed = (
+            math.sqrt(2 * math.log(max(domain.size / domain.negligible, _LEAST_RANGE))) / math.pi
+        )
+        pair_width = 2 * min(
+            math.sqrt((period.end - period.first_stop) / maturity) / needed, 1 / _CELLS
+        )
+        nodes = (2 + level.space % 2) * 2 ** (level.space // 2)  # to a pair of cells of level 0
+        samples = math.ceil(pair_width * _SAMPLES[d] * (1 if self.is_exact else 2))
+        samples *= 2 ** max(math.ceil(math.log2(nodes / samples)), 0)
+        samples = math.ceil(samples * 2 ** (level.samples / 2))
+        # Two levels that shared their samples could agree for no good reason.
+        shift = pair_width / samples * (GOLDEN * level.samples % 1)
+        is_brownian = self.layout.is_constant and not domain.is_moved_by_events
+        tails = self.layout.tails * (math.sqrt(period.end / maturity) if is_brownian else 1.0)
+        axes, counts = [], []
+        for low, high in (self.core + tails).tolist():
+            extra = (
+                math.ceil((WIDENING**level.domain - 1) * (high - low) / 2 / pair_width) * pair_width
+            )
+            pairs = max(math.ceil((high - low + 2 * extra) / pair_width - 1e-9), _FEWEST_PAIRS)
+            axes.append(
+                CosineAxis(
+                    (low + high - pairs * pair_width) / 2 - shift, pair_width / nodes, pairs * nodes
+                )
+            )
+            counts.append(pairs * samples)
+        return CosineGrid(tuple(axes), tuple(counts))
+
+    def cells(self, level: Level) -> int:
+        return max(math.prod(a.cells for a in self.grid(level, each).axes) for each in self.periods)
+
+    def stepper(self, ledger: Ledger, period: Period) -> Stepper[BoxState]:
+        kind, grid = Box if self.is_exact else SteppedBox, self.grid(ledger.level, period)
+        return kind(self.facts, self.layout, self.window, ledger, period, grid)
+
+    def first_level(self, budget: Budget) -> Level:
+        if self.is_exact:
+            return Level()
+        layout, t, added = self.layout, self.equation.maturity / 2, self.domain.added_drift
+        x = layout.frame(t).x(vertices(self.core + layout.tails) / 2**0.5)
+        _, a, b = factors(self.equation, layout.still, layout.velocity(t), t, x)
+        added_speed = (
+            max(np.abs(added.low).max(), np.abs(added.high).max()) / self.equation.maturity
+        )
+        rows = zip(np.abs(b).max(axis=1), np.einsum("iip->ip", a).max(axis=1), strict=True)
+        return max(
+            stable_level(self, drift + added_speed, each, 2 * np.pi * _CELLS)
+            for drift, each in rows
+        )
+
+    def least_work(self, level: Level) -> float:
+        samples = sum(math.prod(self.grid(level, period).samples) for period in self.periods)
+        steps = 0 if self.is_exact else self.steps(level)
+        return steps * (self.cells(level) + CALL_OVERHEAD) + sampling.PASSES * samples
+
+    def too_large(self, level: Level) -> str:
+        for axes, samples in (self.grid(level, period) for period in self.periods):
+            cells = [axis.cells for axis in axes]
+            if math.prod(cells) > MAX_NODES or max(cells) > _MAX_AXIS:
+                return (
+                    f"{' x '.join(map(str, cells))} nodes would pass the limit on memory, which is "
+                    f"{MAX_NODES} nodes and {_MAX_AXIS} to an axis."
+                )
+            if max(samples[0] * math.prod(cells[1:]), *np.multiply(cells, samples)) > _MAX_MATRIX:
+                return f"{' x '.join(map(str, samples))} samples would pass the limit on memory."
+        shown = self.equation.d * math.prod(map(len, self.window.offsets(0.0)))
+        check_history_size(_TRIALS_KEPT * len(self.facts.request.keep), self.cells(level) + shown)
+        return ""
+
+    def round_off(self, trial: Trial) -> ErrorTerm:
+        return ErrorTerm(
+            "round-off", self.domain.amplification * (trial.noise + 3 * self.domain.negligible)
+        )
+
+    def between_nodes(self, level: Level, trial: Trial) -> Iterable[ErrorTerm]:
+        return () if self.is_exact else super().between_nodes(level, trial)
+
+    def _place(self, t: float, offsets: Sequence[Array]) -> Lattice:
+        """Results are shown around the median of X, in the frame without its irrational turn."""
+        still, origin = self.layout.still, self.layout.frame(t).origin
+        if t and not self.layout.is_constant:
+            medians = [
+                a.lamperti.x(np.interp([t], a.times, a.own_median)) for a in self.domain.axes
+            ]
+            origin = still.q(np.array(medians))
+        return Lattice(Coordinates(still.maps, self.layout.shear, origin), tuple(offsets))

@@ -1,0 +1,76 @@
+"""The boundary scheme of the spectral method: reflect the function at both ends.
+
+A mirror image is periodic and no larger than the original whatever its shape, so nothing can
+overflow. It is wrong near the ends, which are kept where the process does not go. An image of
+the opposite sign holds the function at zero there, as a barrier does.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ...._checks import Array, Function
+from ...._core.basis import derivatives
+from ...._numerics.quadrature import fourier_integrals, gauss_phases, gauss_transform
+from .projection import SAMPLED
+
+
+class Mirror:
+    """Nodes are the centres of `cells` cells of width `ds`, the first of which starts at `left`."""
+
+    def __init__(self, left: float, ds: float, cells: int, offset: float = 0.0) -> None:
+        """`offset` moves the nodes by that part of a cell, and leaves the modes as they were."""
+        self.left, self.ds, self.n = left, ds, cells
+        self.s = left + ds * (np.arange(0.5, cells) + offset)
+        self.iv = np.arange(cells + 1) * (1j * np.pi / (cells * ds))
+        self._phase = np.exp(self.iv * (offset * ds)) if offset else None
+        self._unphase = None if self._phase is None else self._phase.conj()
+        self._gauss_phases = lru_cache(maxsize=1)(gauss_phases)
+
+    def encode(self, values: Array) -> Array:
+        modes = fft.rfft(np.concatenate([values, values[::-1]]))
+        if self._unphase is not None:
+            modes *= self._unphase
+        return modes
+
+    def integrate(self, function: Function, breaks: Array, is_odd: bool) -> Array:
+        """The modes of `function`, integrated piecewise between `breaks`."""
+
+        def on_cells(cell: Array) -> Array:
+            return function(self.left + cell * self.ds)
+
+        n, cells = self.n, (breaks - self.left) / self.ds
+        return self._mirrored(
+            fourier_integrals(on_cells, n, cells, 2 * n, self._gauss_phases), is_odd
+        )
+
+    def from_gauss_points(self, values: Array, is_odd: bool) -> Array:
+        """The modes, from values of shape (cells, Gauss points)."""
+        return self._mirrored(gauss_transform(values.T, 2 * self.n, self._gauss_phases), is_odd)
+
+    def within_cells(self, modes: Array) -> Array:
+        """The values at the `projection.SAMPLED` places, with a row for each cell."""
+        return fft.irfft(modes * self._shifts)[:, : self.n].T
+
+    def decode(self, modes: Array, order: int) -> Array:
+        """Rows of the values and their first `order` derivatives at the nodes."""
+        if self._phase is not None:
+            modes = modes * self._phase
+        return fft.irfft(derivatives(modes, self.iv, order) if order else modes[None])[:, : self.n]
+
+    def _mirrored(self, integrals: Array, is_odd: bool) -> Array:
+        return (1j * integrals.imag if is_odd else integrals.real) * self._centring
+
+    @cached_property
+    def _centring(self) -> Array:
+        return 2 * np.exp(self.iv * (self.ds / 2))
+
+    @cached_property
+    def _shifts(self) -> Array:
+        return np.exp(self.iv * ((SAMPLED[:, None] - 0.5) * self.ds))
+
+    def resample(self, modes: Array, first: float, density: int, points: int) -> Array:
+        """Values and slopes at `points` points from s = `first`, `density` of them to a cell."""
+        shifted = modes * (density * np.exp(self.iv * (first - self.s[0])))
+        return fft.irfft(derivatives(shifted, self.iv, 1), 2 * self.n * density)[:, :points]

@@ -1,0 +1,113 @@
+"""Turn the best trial of a search into the `Solution` that the user gets, or into a refusal."""
+
+import math
+
+import numpy as np
+
+from ..._checks import Array, ConvergenceError
+from ..._profile import Profile
+from ..._solution import Snapshot, Solution
+from ..discretise.dates import warn_of_omissions
+from ..discretise.march import State
+from ..examine.facts import Facts
+from ..state.equation import Equation
+from ..state.rebate import only_rebate, with_rebate
+from ..state.request import Request
+from .search import Search
+
+_ROOM = 3  # on the error reached, in the tolerance advised, which also changes the grids tried
+_BESIDE = 1e-4 * np.array([-2, -1, 1, 2])  # standard deviations from x0, where a jump of Z shows
+
+
+def solution_of(search: Search[State]) -> Solution:
+    assert search.best is not None
+    method, (trial, estimate, _) = search.method, search.best
+    equation, request = method.equation, method.facts.request
+    warn_of_omissions(trial.omissions, request.tolerance)
+    snapshots: list[Snapshot] = []
+    z_error = estimate.item(0, -1)
+    for whole, row in zip(trial.profiles, estimate, strict=True):
+        profile, error = method.window.trusted(whole, row, request.tolerance)
+        profile = method.with_final_z(profile, trial)
+        if not snapshots and (equation.has_obstacle or profile.has_event or method.facts.varying):
+            z_error += _doubt_of_z(method.facts, profile, trial.z0)
+        if equation.has("barriers"):
+            profile = with_rebate(equation, profile, request.cover)
+        snapshots.append(Snapshot(profile, error))
+    now, (y0, z0) = snapshots[0], _at_start(equation, snapshots[0]._profile)
+    history = request.history(snapshots)
+    counts = trial.steps, trial.cells, int(search.budget.spent)
+    return Solution(
+        now._profile, now.error, equation.problem, y0, z0, history, *counts, None, z_error
+    )
+
+
+def stopped_solution(equation: Equation, request: Request) -> Solution:
+    """For a cover that lies wholly on or past a barrier."""
+    now, *later = (only_rebate(equation, t, request.cover) for t in [0.0, *request.asked.tolist()])
+    history = tuple(Snapshot(each, 0.0) for each in later)
+    return Solution(
+        now, 0.0, equation.problem, *_at_start(equation, now), history, 0, 0, 0, None, 0.0
+    )
+
+
+def refusal(request: Request, reason: str, best: Solution | None) -> ConvergenceError:
+    """The message offers the best value only if its error is small enough to mean something."""
+    asked = f"tolerance={request.tolerance:g}"
+    z_failed = (
+        best is not None and request.z_tolerance and (best.z_error or 0) > request.z_tolerance
+    )
+    if z_failed and best is not None and (best.error or 0) <= request.tolerance:
+        message = (
+            f"z_tolerance={request.z_tolerance:g} was not met: {reason} The best z0 has "
+            f"z_error={best.z_error:.1e}{remedy(best.z_error or 0, np.inf, reason, 'z_tolerance')}"
+        )
+    elif best is not None and best.error is not None and is_meaningful(best.error, _typical(best)):
+        message = (
+            f"{asked} was not met: {reason} The best is y0={best.y0:.12g} with "
+            f"error={best.error:.1e}{remedy(best.error, abs(best.y0), reason)}"
+        )
+    else:
+        message = f"{asked} was not met: {reason}" + " Raise max_work." * ("max_work" in reason)
+    return ConvergenceError(message, best, _reason=reason)
+
+
+def _typical(solution: Solution) -> Array:
+    return np.array([solution.y0, np.median(np.abs(solution.y))])
+
+
+def is_meaningful(error: float, values: Array) -> bool:
+    return error < float(np.abs(values).max())
+
+
+def remedy(error: float, size: float, reason: str, name: str = "tolerance") -> str:
+    """The end of a refusal, from the error that was reached on a value of that size."""
+    remedies = ["raise max_work"] * ("max_work" in reason)
+    if 0 < _ROOM * error < max(size, 1.0):
+        unit = 10 ** math.floor(math.log10(_ROOM * error))
+        remedies.insert(0, f"pass {name}={math.ceil(_ROOM * error / unit) * unit:.0e}")
+    return "; " * bool(remedies) + ", or ".join(remedies) + "."
+
+
+def _at_start(equation: Equation, profile: Profile) -> tuple[float, float | Array]:
+    if equation.d > 1:
+        return float(profile.y_at(equation.start)[0]), profile.z_at(equation.start)[:, 0]
+    i = int(np.abs(profile.x - equation.x0).argmin())
+    if profile.x[i] == equation.x0[0]:
+        return float(profile.y[i]), float(profile.z[i])
+    return float(profile.y_at(equation.start)[0]), float(profile.z_at(equation.start)[0])
+
+
+def _doubt_of_z(facts: Facts, profile: Profile, compared: Array | None) -> float:
+    """How far z0 has moved since the trials were `compared`, plus any jump of Z at x0."""
+    d, start = facts.equation.d, facts.equation.inner_start.reshape(-1, 1)
+    x = np.repeat(start, d * len(_BESIDE) + 1, axis=1)
+    for i, axis in enumerate(facts.domain.axes):
+        low, high = (end.x for end in axis.lamperti.boundaries)
+        beside = start[i] + axis.length(start[i]) * _BESIDE
+        if low < beside[0] and beside[-1] < high:
+            x[i, i * len(_BESIDE) : (i + 1) * len(_BESIDE)] = beside
+    z = profile.z_at(x[0] if d == 1 else x).reshape(d, -1)
+    # The change across the inner pair, less what the outer pair shows to be a slope.
+    jumps = z[:, :-1].reshape(-1, len(_BESIDE)) @ np.array([1, -2, 2, -1])
+    return float(np.abs(z[:, -1] - compared).max() + np.abs(jumps).max())

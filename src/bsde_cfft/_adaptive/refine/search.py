@@ -1,0 +1,295 @@
+"""The last stage: refine whichever part of a discretisation errs most, until the tolerance is met.
+
+The error of a trial is a sum. Each way of refining adds a term from its trend of differences. A
+trial on a wider domain gives the error of truncating it. The method adds what no difference can
+show, which is round-off and an audit. A search ends with a result, or with `GiveUp`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ..._display.progress import log
+from ..._functions import NoZError
+from ..discretise.march import State
+from ..discretise.method import Method
+from ..estimate.trend import Trend
+from ..trial import WIDER, GiveUp, Level, Trial, TrialError, no_z
+from ..work import Budget, OutOfWork
+
+_DOMAIN = "the width of the domain (Y depends on values very far from x0)"
+_DOMAIN_MARGIN = 2.0  # on the difference that a wider domain makes
+_DOUBT = 10  # the domain is measured again once the other errors are below this multiple of its own
+_NEAR_FLOOR = 1 / 30  # refining stops once the irreducible errors are this part of the whole,
+_FLOOR = 0.9  # if they are also this part of the tolerance
+_PRESSING = 1 / 4  # an error is worth refining if it is this part of the tolerance
+_TIME_FIRST = 4  # favours the time step, for instability on a finer grid looks like a spatial error
+_PATIENCE = 2e7  # the work that is spent before a forecast is believed; less gives up too soon
+_HOPELESS = 12  # no budget reaches further than this many refinements
+# A breakdown is the problem's own once this many trials fail at about the same time t,
+_AGREEING = 4
+_SETTLED = 0.05  # which is to within this part of the time from t to maturity,
+_RESOLVED = 100  # and after this many steps. Sooner than that, the step may just be too long.
+
+
+class Best(NamedTuple):
+    trial: Trial
+    estimate: Array  # as `estimate.window` describes it
+    level: Level
+
+
+class Search(Generic[State]):
+    def __init__(
+        self, method: Method[State], budget: Budget, on_first: Callable[[Trial], None] | None = None
+    ) -> None:
+        """`on_first` is shown the first trial that succeeds."""
+        self.on_first = on_first
+        self.method, self.budget, self.tolerance = method, budget, method.facts.request.tolerance
+        self.worst, self.level = method.window.worst, Level()
+        self.trends = [Trend(refinement, self.worst) for refinement in method.refinements]
+        self.best: Best | None = None
+        self.truncation: Array | float = math.inf if method.checks_domain else 0.0
+        self.truncation_at: Level | None = None
+        self.failures: list[TrialError] = []
+        self.trials: dict[Level, Trial | TrialError] = {}
+        self.results: dict[Level, Trial] = {}
+        self.cause = ""  # what limits the accuracy, which each refinement sets
+        self.work = 0.0  # spent by this search
+        self.passes = method.passes  # the work of the last trial, over its `least_work`
+
+    def run(self, allowance: float = math.inf) -> bool:
+        """True once the tolerance is met, and False if that would take more than `allowance`."""
+        try:
+            if not self.trials:
+                self._check_size(self.level)
+                self.level = self.method.first_level(self.budget)
+            while self.work + (needed := self.forecast()) <= allowance:
+                if self.work > _PATIENCE and self.budget.spent + needed > self.budget.limit:
+                    raise OutOfWork
+                try:
+                    if self._advance():
+                        return True
+                except TrialError as failure:
+                    self._recover(failure)
+        except OutOfWork:
+            raise self._unaffordable() from None
+        return False
+
+    def least_error(self) -> float:
+        return self.worst(self.best.estimate) if self.best else math.inf
+
+    def forecast(self) -> float:
+        """The work that is still needed, at the least."""
+        if not self.trends:
+            return 0.0
+        level, is_early = self.level, self.trials and self.work < _PATIENCE / 10
+        for trend in () if is_early else self.trends:  # the first differences forecast badly
+            needed = min(trend.refinements_to(self.tolerance), _HOPELESS)
+            level = level.moved(trend.refinement.move, needed)
+        return 0.0 if level in self.trials else self.passes * self.method.least_work(level)
+
+    def _advance(self) -> bool:
+        """Take the most useful next measurement. True once the tolerance is met."""
+        level, worst, tolerance, window = self.level, self.worst, self.tolerance, self.method.window
+        trial = self._result(level)
+        is_measured = all(trend.differences for trend in self.trends)
+        is_unchecked = self.truncation_at is None and self.method.checks_domain
+        if is_unchecked and (is_measured or len(self.trends) == 1):
+            self._check_domain()
+        is_next_known = len(self.trends) == 1 and not is_measured  # so an audit can wait
+        unseen = [] if is_next_known else self.method.unseen_errors(level, trial)
+        unseen += self.method.amplified_round_off(level, self._trial(level), self.budget)
+        zero = np.zeros((len(trial.profiles), window.bins + 1))
+        estimate = zero + sum(trend.estimate() for trend in self.trends)
+        total = estimate + self.truncation + window.as_estimate(sum(term.error for term in unseen))
+        error = worst(total)
+        # An estimate that meets the tolerance counts only once its larger terms are up to date.
+        larger = (t for t in self.trends if t.size() > self.method.minor * tolerance)
+        if error <= tolerance and any(self._update(trend) for trend in larger):
+            return False
+        self._record(Best(trial, total, level), error)
+        if error <= tolerance:
+            return True
+
+        sized = [(worst(window.as_estimate(term.error)), term.cause, term.move) for term in unseen]
+        sized.sort(key=lambda each: -each[0])
+        self._check_floor([(size, cause) for size, cause, move in sized if move is None], error)
+        missed, cause, move = next((each for each in sized if each[2]), (0.0, "", None))
+        truncation = worst(zero + self.truncation)
+        # Differences between trials that miss something mean little, so that is mended first.
+        if move and missed > (worst(estimate) if is_measured else tolerance):
+            self.cause = cause
+            self._refine_for(move)
+        elif is_measured and self._is_domain_next(truncation, worst(estimate)):
+            self.cause = _DOMAIN
+            if self.truncation_at == level:  # the measurement is up to date, so the error is real
+                self.level = level.moved(WIDER)
+            self._check_domain()
+        elif self.trends:
+            self._refine()
+        else:
+            raise GiveUp(f"{sized[0][1]} limits the accuracy.")
+        return False
+
+    def _record(self, result: Best, error: float) -> None:
+        """A new estimate for the best level replaces its old one, even if it is larger."""
+        best, trial = self.best, result.trial
+        if (
+            not best
+            or best.level == result.level
+            or error <= max(self.worst(best.estimate), self.tolerance)
+        ):
+            self.best = result
+            if math.isfinite(error) and self.trends:
+                y0 = trial.profiles[0].y_at(self.method.equation.inner_start)
+                self.budget.status.best = float(y0[0]), error
+        log.info(
+            "%s: %d steps on %d nodes, estimated error %.1e",
+            self.method.name,
+            trial.steps,
+            trial.cells,
+            error,
+        )
+
+    def _check_floor(self, fixed: list[tuple[float, str]], error: float) -> None:
+        """Give up if the errors that no refinement removes are too large, and are in view."""
+        floor = sum(size for size, _ in fixed)
+        is_near = floor >= (_NEAR_FLOOR if self.trends else 0.5) * error
+        if is_near and (floor > _FLOOR * self.tolerance or not self.trends):
+            raise GiveUp(f"{fixed[0][1]} limits the accuracy.")
+
+    def _is_domain_next(self, truncation: float, estimate: float) -> bool:
+        # On a coarse grid the error of the grid can look like that of the domain, so the check is
+        # repeated while trials are still cheap.
+        is_doubtful = self.truncation_at != self.level and truncation > _PRESSING * self.tolerance
+        return truncation > estimate or (is_doubtful and truncation > estimate / _DOUBT)
+
+    def _check_size(self, level: Level) -> None:
+        if problem := self.method.too_large(level):
+            raise GiveUp(f"{problem} The accuracy is limited by {self._limit()}.")
+        if self.budget.spent + self.passes * self.method.least_work(level) > self.budget.limit:
+            raise OutOfWork
+
+    def _trial(self, level: Level) -> Trial:
+        if level not in self.trials:
+            self._check_size(level)
+            before = self.budget.spent
+            try:
+                self.trials[level] = self.method.run(level, self.budget)
+                self.passes = (self.budget.spent - before) / self.method.least_work(level)
+            except (TrialError, NoZError) as error:
+                self.trials[level] = error if isinstance(error, TrialError) else no_z(error)
+            self.work += self.budget.spent - before
+        trial = self.trials[level]
+        if isinstance(trial, TrialError):
+            raise trial
+        if on_first := self.on_first:
+            self.on_first = None
+            on_first(trial)
+        return trial
+
+    def _result(self, level: Level) -> Trial:
+        if level not in self.results:
+            self.results[level] = self.method.result(level, self._trial)
+        return self.results[level]
+
+    def _refine(self) -> None:
+        first, largest = self.trends[0], max(trend.size() for trend in self.trends)
+        pressing = [t for t in self.trends if t.size() >= min(largest, _PRESSING * self.tolerance)]
+
+        def urgency(trend: Trend) -> tuple[bool, float]:
+            # A lone difference says little, and a second is cheapest before others are refined.
+            return len(trend.differences) < 2, trend.last() * (_TIME_FIRST if trend is first else 1)
+
+        trend = max(pressing, key=urgency)
+        self.cause = trend.refinement.cause
+        # An old difference may have been large only because the rest was still coarse.
+        if trend.size() < largest and self._update(max(self.trends, key=Trend.size)):
+            return
+        if not trend.shrinks() and (self._update(trend) or self._update(first)):
+            return
+        if trend.diverges():
+            raise GiveUp(f"refining {self._limit()} makes the result worse.")
+        self._extend(trend)
+
+    def _refine_for(self, move: Level) -> None:
+        for trend in self.trends:
+            if np.dot(trend.refinement.move, move):
+                return self._extend(trend)
+        self.level = self.level.moved(move)
+
+    def _extend(self, trend: Trend) -> None:
+        self.level = self.level.moved(trend.refinement.move)
+        # If the trial fails, the earlier differences must not pass for those of the new level.
+        earlier, trend.differences = trend.differences, []
+        trend.differences = [*earlier, self._measure(trend)]
+
+    def _measure(self, trend: Trend) -> Array:
+        fine, coarse = (self._result(self.level.moved(trend.refinement.move, i)) for i in (0, -1))
+        trend.measured_at = self.level
+        return self.method.window.difference(fine, coarse)
+
+    def _update(self, trend: Trend) -> bool:
+        """Repeat the trend's last measurement if another refinement has outdated it."""
+        if not trend.differences or trend.measured_at == self.level:
+            return False
+        try:
+            trend.differences[-1] = self._measure(trend)
+        except TrialError:  # the coarser trial is unstable on this grid, so a finer one is compared
+            trend.differences.clear()
+            self._extend(trend)
+        return True
+
+    def _check_domain(self) -> None:
+        """Measure the error of truncating the domain, by a trial on a wider one."""
+        trial, differences = self._unextrapolated(self.level), []
+        # Further out the solution may grow too fast to compute. A narrower domain errs more than
+        # this one, so it gives a bound too.
+        for direction in (1, -1):
+            try:
+                other = self._unextrapolated(self.level.moved(WIDER, direction))
+            except TrialError:
+                if direction < 0:
+                    raise
+                continue
+            differences.append(_DOMAIN_MARGIN * self.method.window.difference(trial, other))
+            is_small = self.worst(differences[-1]) < _PRESSING * self.tolerance
+            if self.truncation_at is None or is_small:
+                break
+        self.truncation, self.truncation_at = min(differences, key=self.worst), self.level
+
+    def _unextrapolated(self, level: Level) -> Trial:
+        """The trial at `level` with no extrapolation, which would take a second one."""
+        return self.method.with_z0(self._trial(level))
+
+    def _limit(self) -> str:
+        if any(self.cause == trend.refinement.cause for trend in self.trends):
+            return f"{self.cause} {self.method.sharp_parts()}"
+        return self.cause or self.method.why_large()
+
+    def _unaffordable(self) -> GiveUp:
+        work = f"max_work={self.budget.limit:g}"
+        if self.failures and not self.best:
+            return GiveUp(f"as far as {work} shows, {self.failures[-1].verdict}")
+        return GiveUp(f"{work} cannot suffice. The accuracy is limited by {self._limit()}.")
+
+    def _recover(self, failure: TrialError) -> None:
+        """Refine, unless the failure has proved to be the problem's own."""
+        self.failures.append(failure)
+        log.info("%s failed at t=%.3g: %s", self.method.name, failure.t, failure.verdict)
+        maturity, times = self.method.equation.maturity, [f.t for f in self.failures[-_AGREEING:]]
+        elapsed = maturity - failure.t
+        is_settled = len(times) == _AGREEING and np.ptp(times) <= _SETTLED * elapsed
+        is_resolved = self.method.steps(self.level) * elapsed / maturity > _RESOLVED
+        if (is_settled and is_resolved) or not self.trends or len(self.failures) > failure.retries:
+            self.best = None
+            raise GiveUp(failure.verdict)
+        moved = [trend for trend in self.trends if np.dot(trend.refinement.move, failure.move)]
+        together = [Level(domain=failure.move.domain), *(trend.refinement.move for trend in moved)]
+        for move in [failure.move] if failure.is_enough else together:
+            self.level = self.level.moved(move)
+        for trend in moved:
+            trend.differences.clear()

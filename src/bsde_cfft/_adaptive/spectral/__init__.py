@@ -1,1 +1,0 @@
-"""The spectral method: convolutions by Fourier or cosine series on a uniform grid."""

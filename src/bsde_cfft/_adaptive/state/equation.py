@@ -1,0 +1,387 @@
+"""The first stage: the problem as one equation, whose terms are in view.
+
+With Y = u(t, X), every problem that `solve` takes is
+
+    u_t + drift . grad u + trace(volatility volatility^T hess u) / 2 - discount u
+        + (the integral over jumps) + driver(t, x, u, z, u_xx) = 0,
+
+with obstacles, barriers and events. `Equation` names the terms that are present, and makes every
+call of the user's functions, so that shapes and values are checked in one place.
+
+An array of points has the shape (points,) in one dimension and (d, points) in more. Z and the
+drift have that shape too, and in d dimensions the volatility has the shape (d, d, points).
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import (
+    EPS,
+    OVERFLOW,
+    Array,
+    Field,
+    Function,
+    all_finite,
+    call,
+    digits,
+    finite,
+    probe,
+)
+from ..._functions import COEFFICIENTS, OBSTACLES, volatility_on
+from ..._problem import BSDE, SAME_TIME, Event, dimension, features
+from ..._shapes import as_matrix, as_vector
+from ..trial import blow_up
+
+FUNCTIONS_OF_TIME = (*COEFFICIENTS, "discount", "driver", *OBSTACLES, "rebate")
+NO_OBSTACLE = 1e100  # stands for an infinite obstacle, and keeps the arithmetic finite
+DIFFERENCE = 1e-7  # relative step of a numerical derivative: about the root of round-off
+_TOUCHING = 1e-13  # obstacles may cross by this part of their size, which is rounding
+_COLUMN = 128  # times in one call: more leave the cache
+_CONFIRMATIONS = 8  # calls at single times that a column of them must agree with
+
+Obstacles = tuple[Array | None, Array | None]  # the lower and the upper one at some points
+
+
+class Unknowns(NamedTuple):
+    """What a driver, or a coefficient of an FBSDE, sees of the solution at some points."""
+
+    y: Array
+    z: Array
+    gamma: Array | None = None  # u_xx, for a SecondOrderBSDE
+
+
+class Linearisation(NamedTuple):
+    """The driver and its derivatives. `by_z` has the shape of z."""
+
+    value: Array
+    by_y: Array
+    by_z: Array
+    by_gamma: Field
+
+
+class Equation:
+    def __init__(self, problem: BSDE) -> None:
+        self.problem, self.maturity, self.d = problem, problem.maturity, dimension(problem)
+        self.x0 = np.array(problem.x0, ndmin=1)
+        self.start = self.x0 if self.d == 1 else self.x0[:, None]  # x0 as an array of points
+        # Those parts that are given as functions of (t, x), and not as numbers.
+        self.functions = [name for name in FUNCTIONS_OF_TIME if callable(getattr(problem, name))]
+        # The terms beyond a drift, a diffusion and a discount, by the names that the user knows.
+        self.terms = frozenset(features(problem) + ["driver"] * (problem.driver is not None))
+        self.is_coupled = self.has("FBSDE")
+        self.is_second_order = self.has("SecondOrderBSDE")
+        self.is_linear = not self.has("driver", "FBSDE")
+        self.has_obstacle = self.has(*OBSTACLES)
+        self._source: Function | None = None
+        # The functions that the user wrote, which must be tested. See `functions.trusted`.
+        given = {name: [getattr(problem, name)] for name in ("terminal", *self.functions)}
+        given["events"] = list((problem.events or {}).values())
+        self.untrusted = [
+            n for n, each in given.items() if not all(hasattr(f, "_is_trusted") for f in each)
+        ]
+
+    def has(self, *terms: str) -> bool:
+        """Whether any of these terms is present."""
+        return not self.terms.isdisjoint(terms)
+
+    @cached_property
+    def barriers(self) -> Array:
+        """A row (low, high) for each coordinate, which is infinite where that side is open."""
+        given = self.problem.barriers
+        pairs = [(None, None)] * self.d if given is None else [given] if self.d == 1 else given
+        return np.array(
+            [[-np.inf if a is None else a, np.inf if b is None else b] for a, b in pairs]
+        )
+
+    @cached_property
+    def inner_start(self) -> Array:
+        """`start`, or the nearest point to it that is not past a barrier."""
+        if not self.has("barriers"):
+            return self.start
+        return np.clip(self.x0, *self.barriers.T).reshape(self.start.shape)
+
+    @cached_property
+    def dates(self) -> dict[float, tuple[Event, ...]]:
+        """The events by date, ascending, and on one date the latest first.
+
+        Dates that differ only by rounding are one date. Both 0 and the maturity are dates.
+        """
+        maturity, date = self.maturity, 0.0
+        dated: dict[float, tuple[Event, ...]] = {0.0: (), maturity: ()}
+        for t, event in (self.problem.events or {}).items():
+            if t > date + SAME_TIME * maturity:
+                date = t if t < maturity * (1 - SAME_TIME) else maturity
+            dated[date] = (event, *dated.get(date, ()))
+        return dict(sorted(dated.items()))
+
+    @property
+    def first_date(self) -> float:
+        """How long Y has had to become smooth by t = 0."""
+        return list(self.dates)[1]
+
+    def sees_solution(self, name: str) -> bool:
+        return name == "driver" or (self.is_coupled and name in COEFFICIENTS)
+
+    def arguments(self, name: str, x: Array, at: Unknowns | None) -> tuple[Array, ...]:
+        """What the function `name` takes after t."""
+        if at is None or not self.sees_solution(name):
+            return (x,)
+        if self.is_second_order:
+            return x, at.y, at.z, 0 * x if at.gamma is None else at.gamma
+        return x, at.y, at.z
+
+    def sample(self, name: str, t: float, x: Array, at: Unknowns | None = None) -> Array:
+        """Any function of (t, x), or the number that stands for it. The values may be NaN.
+
+        In d dimensions, the last axis of a coefficient that is the same everywhere has length 1.
+        """
+        function = getattr(self.problem, name)
+        if self.d == 1 or name not in COEFFICIENTS:
+            return probe(name, function, _one_per_point(x), t, *self.arguments(name, x, at))
+        d, points = x.shape
+        if points == d and callable(function):  # d values could pass for the entries of a vector
+            return self.sample(name, t, x[:, [*range(d), 0]])[..., :d]
+        value = call(name, function, t, x) if callable(function) else function
+        return (as_vector if name == "drift" else as_matrix)(name, value, d, points)
+
+    def values(self, name: str, t: float, x: Array, at: Unknowns | None = None) -> Array:
+        """As `sample`, but a value that is not finite is an error."""
+        return finite(name, self.sample(name, t, x, at), t, *self.arguments(name, x, at)[:3])
+
+    def field(self, name: str, t: float, x: Array, at: Unknowns | None = None) -> Field:
+        """As `values`, but a number stays a number, which spares arithmetic on arrays."""
+        given = getattr(self.problem, name)
+        return self.values(name, t, x, at) if callable(given) else given
+
+    def over_time(self, name: str, x: Array, at: Unknowns) -> Callable[[Array], Array]:
+        """A function from an array of times to the samples of `name`, in a flat row for each.
+
+        Many functions accept a column of times, which is far quicker than a call for each. Such a
+        result is used only if it has a row for each time, and agrees with calls at single times.
+        """
+        function, arguments = getattr(self.problem, name), self.arguments(name, x, at)
+        takes_column, zero = self.d == 1, np.zeros(x.shape[-1])
+        shape = (self.sample(name, self.maturity / 2, x, at) + zero).shape
+
+        def singly(times: Array) -> Array:
+            rows = np.empty((len(times), *shape))
+            is_scalar = len(shape) == 1  # and the call above has checked what it returns
+            for i, t in enumerate(times.tolist()):
+                rows[i] = function(t, *arguments) if is_scalar else self.sample(name, t, x, at)
+            return rows.reshape(len(times), -1)
+
+        def rows(times: Array) -> Array:
+            nonlocal takes_column
+            if takes_column and len(times) > _CONFIRMATIONS:
+                found = _with_column(function, times, arguments)
+                tried = len(times) // _CONFIRMATIONS
+                takes_column = found is not None and np.allclose(
+                    found[::tried], singly(times[::tried]), 1e-13, 0.0, equal_nan=True
+                )
+                if takes_column and found is not None:
+                    return found
+            return singly(times)
+
+        return rows
+
+    def sample_terminal(self, x: Array) -> Array:
+        return probe("terminal", self.problem.terminal, _one_per_point(x), x)
+
+    def terminal(self, x: Array) -> Array:
+        return finite("terminal", self.sample_terminal(x), x)
+
+    def tame_terminal(self, x: Array) -> Array:
+        """The terminal function where it stands in for Y, with zero for what is not finite."""
+        y = self.sample_terminal(x)
+        return y if all_finite(y) else np.nan_to_num(y, posinf=0, neginf=0)
+
+    def sample_jumps(self, sizes: Array) -> Array:
+        return probe("jumps", self.problem.jumps, sizes, sizes)
+
+    def sample_event(
+        self, date: float, event: Event, x: Array, after: Callable[[Array], Array]
+    ) -> Array:
+        """Run `event`. It may read `after` at points of any shape, which here gets flat ones."""
+        name = f"events[{date:g}]"
+
+        def after_at(points: ArrayLike) -> Array:
+            if isinstance(points, list | tuple) and x.ndim > 1:  # it may mix numbers and arrays
+                points = np.broadcast_arrays(*points)
+            where = np.asarray(points, dtype=float)
+            if where is x or (where.shape == x.shape and _is_same(where, x)):
+                return after(x)
+            if where.shape[: x.ndim - 1] != x.shape[:-1]:
+                raise ValueError(
+                    f"{name} passed shape {where.shape} to after; pass shape ({len(x)}, points)."
+                )
+            return after(where.reshape(*x.shape[:-1], -1)).reshape(where.shape[x.ndim - 1 :])[()]
+
+        return probe(name, event, _one_per_point(x), x, after_at)
+
+    def obstacle(self, name: str, t: float, x: Array) -> Array:
+        """One obstacle. Where it is infinite, and so not in force, it is `NO_OBSTACLE` away."""
+        values = self.sample(name, t, x)
+        if name == "obstacle":
+            return finite(name, np.maximum(values, -NO_OBSTACLE), t, x)
+        return finite(name, np.minimum(values, NO_OBSTACLE), t, x)
+
+    def obstacles(self, t: float, x: Array) -> Obstacles:
+        lower, upper = (self.obstacle(n, t, x) if n in self.terms else None for n in OBSTACLES)
+        if lower is not None and upper is not None:
+            crossing = lower - upper > _TOUCHING * np.abs(lower)
+            if crossing.any():
+                distance = np.atleast_2d(np.abs(x - self.start)).sum(axis=0)
+                i = int(np.argmin(np.where(crossing, distance, np.inf)))
+                raise ValueError(
+                    f"obstacle={lower[i]:.6g} and upper_obstacle={upper[i]:.6g} cross at "
+                    f"t={t:.6g}, x={digits(x[..., i])}; keep the first at or below the second."
+                )
+        return lower, upper
+
+    def coupled_coefficients(
+        self, t: float, x: Array, y: Array, slope: Array
+    ) -> tuple[Field, Field]:
+        """The drift and the volatility of an FBSDE, where u = `y` and u_x = `slope`."""
+        volatility = volatility_on(self.problem, t, x, y, slope)
+        return self.field("drift", t, x, Unknowns(y, volatility * slope)), volatility
+
+    def z(self, t: float, x: Array, y: Array, gradient: Array) -> Array:
+        """Z, where u = `y` and its gradient is `gradient`."""
+        if self.d == 1:
+            return volatility_on(self.problem, t, x, y, gradient) * gradient
+        return (self.values("volatility", t, x) * gradient[:, None]).sum(axis=0)
+
+    def driver(self, t: float, x: Array, at: Unknowns) -> Array:
+        """The driver on the values of a trial, which is blamed if they are about to overflow."""
+        values = self.sample("driver", t, x, at)
+        if self._source is not None:
+            values = values + self._source(at.y)
+        if all_finite(values):
+            return values
+        if not max(np.abs(at.y).max(), np.abs(at.z).max()) < OVERFLOW:
+            raise blow_up(t)
+        return finite("driver", values, t, x, at.y, at.z)
+
+    @contextmanager
+    def perturbed(self, source: Function) -> Iterator[None]:
+        """Add `source`, a function of y, to the driver that trials see."""
+        self._source = source
+        try:
+            yield
+        finally:
+            self._source = None
+
+    def linearised(
+        self,
+        t: float,
+        x: Array,
+        at: Unknowns,
+        *,
+        value: Array | None = None,
+        size: Field = 0.0,
+        length: Field = 1.0,
+        side: int = 1,
+    ) -> Linearisation:
+        """Differentiate the driver, whose `value` may be known already. The result may hold NaN.
+
+        The differences are one-sided, toward `side` in z, so that at a kink they give the slope of
+        one branch. Their steps are relative to the size of Y at each point, with `size` added to
+        it. Y changes by that much over the `length` in x, which only gamma needs.
+        """
+        f = self.sample("driver", t, x, at) if value is None else value
+        y, z, gamma = at
+        size = np.abs(y) + size + np.finfo(float).tiny / EPS
+
+        def change(moved: Unknowns) -> Array:
+            return self.sample("driver", t, x, moved) - f
+
+        dy = np.copysign(DIFFERENCE * size, y)
+        dz = side * DIFFERENCE * (np.abs(z) + size / self.maturity**0.5)
+        steps = [dz] if self.d == 1 else dz * np.eye(self.d)[..., None]
+        by_z = np.reshape([change(Unknowns(y, z + h, gamma)) for h in steps], z.shape) / dz
+        by_gamma: Field = 0.0
+        if gamma is not None:
+            h = np.copysign(DIFFERENCE * (np.abs(gamma) + size / length**2), gamma)
+            by_gamma = change(Unknowns(y, z, gamma + h)) / h
+        return Linearisation(f, change(Unknowns(y + dy, z, gamma)) / dy, by_z, by_gamma)
+
+    def stand_in(self, x: Array) -> Unknowns:
+        """Values like those that the solution will take, for examining functions before it exists.
+
+        They follow the terminal function, and vary from point to point so that none is all zero.
+        """
+        y = self.tame_terminal(x)
+        size = (np.median(np.abs(y)) or np.abs(y).max() or 1.0) / 3
+        wave = size * np.cos(np.arange(x.size)).reshape(x.shape)
+        lifted = y + np.arange(len(y)) % 2 * np.copysign(size, y)
+        return Unknowns(lifted, wave, wave[::-1] if self.is_second_order else None)
+
+
+def between(y: Array, lower: Array | None, upper: Array | None) -> Array:
+    """`y` held between the obstacles."""
+    y = y if lower is None else np.maximum(y, lower)
+    return y if upper is None else np.minimum(y, upper)
+
+
+def covariance_of(volatility: Array) -> Array:
+    """The volatility times its transpose at each point. Both have the shape (d, d, points)."""
+    return np.einsum("ikp,jkp->ijp", volatility, volatility)
+
+
+def _with_column(
+    function: Callable[..., ArrayLike], times: Array, arguments: tuple[Array, ...]
+) -> Array | None:
+    """The values of shape (times, points), or None if `function` wants one time at once."""
+    parts = []
+    for part in np.array_split(times, -(-len(times) // _COLUMN)):
+        column = part[:, None].copy().view(_Column)
+        column.misuses = []
+        try:
+            values = np.asarray(function(column, *arguments), dtype=float)
+            parts.append(np.broadcast_to(values, (len(part), len(arguments[0]))))
+        except Exception:  # whatever it is, the calls at single times will show if it is real
+            return None
+        if column.misuses or values.ndim < 2 or len(values) != len(part):
+            return None
+    return np.concatenate(parts)
+
+
+class _Column(np.ndarray[Any, Any]):
+    """Times that record an attempt to read them as one number, for its failure may be caught."""
+
+    misuses: list[bool]  # shared with the arrays that are computed from these
+
+    def __array_finalize__(self, source: object) -> None:
+        self.misuses = getattr(source, "misuses", [])
+
+    def __array_function__(self, *call: Any) -> Any:
+        result = super().__array_function__(*call)
+        if type(result) is np.ndarray:  # as from np.interp and np.where
+            column = result.view(_Column)
+            column.misuses = self.misuses
+            return column
+        return result
+
+    def _as_number(self) -> NoReturn:
+        self.misuses.append(True)
+        raise TypeError("t is a column of times.")
+
+    __bool__ = __float__ = __int__ = _as_number
+
+
+def _is_same(points: Array, x: Array) -> bool:
+    """Whether they differ only by rounding, as after a logarithm of an exponential."""
+    scale = min(float(np.abs(x[..., ::97]).max(initial=0)), 1.0)
+    return all(
+        (np.abs(points[..., some] - x[..., some]) <= 4 * EPS * (scale + np.abs(x[..., some]))).all()
+        for some in (slice(None, None, 97), slice(None))  # a few points settle most cases
+    )
+
+
+def _one_per_point(x: Array) -> Array:
+    return x if x.ndim == 1 else x[0]

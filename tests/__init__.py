@@ -1,0 +1,1 @@
+"""The tests, with the right answers and the random problems that benchmarks/ uses too."""
