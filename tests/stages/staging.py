@@ -65,7 +65,7 @@ def ends_of(axis):
 
 
 def breaks_of(facts, name, axis=0):
-    (stretch,) = facts.stretches[axis]
+    (stretch,) = facts.time_intervals[axis]
     return stretch.breaks[name]
 
 

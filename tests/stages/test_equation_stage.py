@@ -138,14 +138,14 @@ OF_TIME = {
 @pytest.mark.parametrize("name", OF_TIME)
 def test_a_column_of_times_gives_what_single_calls_give(name, count):
     equation, times = equation_of(drift=OF_TIME[name]), np.linspace(0, 1, count)
-    rows = equation.over_time("drift", X, equation.stand_in(X))(times)
+    rows = equation.over_time("drift", X, equation.guessed_unknowns(X))(times)
     assert_allclose(rows, [OF_TIME[name](t, X) + 0 * X for t in times.tolist()], atol=1e-14)
 
 
 def test_a_function_that_takes_a_column_is_spared_most_calls():
     calls = []
     equation = equation_of(drift=lambda t, x: calls.append(t) or t * x)
-    equation.over_time("drift", X, equation.stand_in(X))(np.linspace(0, 1, 4000))
+    equation.over_time("drift", X, equation.guessed_unknowns(X))(np.linspace(0, 1, 4000))
     assert 0 < len(calls) < 400
 
 

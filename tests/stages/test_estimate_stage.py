@@ -125,7 +125,7 @@ class MadeUp(Method):
     def cells(self, level):
         return 2 ** (level.space // 2)
 
-    def stepper(self, ledger, period):
+    def stepper(self, record, period):
         raise NotImplementedError
 
     def round_off(self, trial):

@@ -54,7 +54,7 @@ def test_a_kink_of_the_drift_and_a_jump_of_the_volatility_stand_still():
     for name, place, jumps in (("drift", 0.3, False), ("volatility", -0.4, True)):
         found = breaks_of(facts, name)
         assert_allclose([each.x for each in found.standing], [place], atol=1e-6)
-        assert found.jumps == jumps and not found.moving and not found.untracked
+        assert found.jumps == jumps and not found.moving and not found.irregular
 
 
 def test_a_kink_of_the_terminal_function_is_not_taken_for_one_of_the_driver():
@@ -70,15 +70,15 @@ def test_only_the_kinks_of_an_obstacle_that_point_toward_y_count(name, sign):
 def test_a_moving_kink_is_followed_with_its_velocity():
     facts = facts_of(obstacle=lambda t, x: -np.abs(x - 0.5 * np.exp(t)))
     found, t = breaks_of(facts, "obstacle"), np.linspace(0, 1, 7)
-    (track,) = found.moving
-    assert not found.standing and not found.untracked
-    assert_allclose(track.path(t), 0.5 * np.exp(t), atol=1e-6)
-    assert_allclose(track.velocity(t), 0.5 * np.exp(t), atol=1e-4)
+    (trajectory,) = found.moving
+    assert not found.standing and not found.irregular
+    assert_allclose(trajectory.path(t), 0.5 * np.exp(t), atol=1e-6)
+    assert_allclose(trajectory.velocity(t), 0.5 * np.exp(t), atol=1e-4)
 
 
 def test_a_kink_that_leaps_on_a_date_stands_still_on_each_side_of_it():
     facts = facts_of(obstacle=lambda t, x: -np.abs(x - np.where(t < 0.4, -0.3, 0.6)))
-    found = {b.x for each in facts.stretches[0] for b in each.breaks["obstacle"].standing}
+    found = {b.x for each in facts.time_intervals[0] for b in each.breaks["obstacle"].standing}
     assert_allclose(sorted(found), [-0.3, 0.6], atol=1e-6)
 
 

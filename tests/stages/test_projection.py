@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bsde_cfft._adaptive.discretise.spectral.projection import SAMPLED, Accuracy, project
+from bsde_cfft._adaptive.discretise.spectral.projection import SAMPLED, CellAccuracy, project
 from bsde_cfft._numerics.quadrature import POINTS, WEIGHTS
 
-LEFT, ACCURACY = np.arange(4.0), Accuracy(misfit=1e-13, mass=1e-12, widest=1.0)
+LEFT, ACCURACY = np.arange(4.0), CellAccuracy(misfit=1e-13, mass=1e-12, widest=1.0)
 GAUSS = LEFT[:, None] + POINTS
 
 

@@ -53,7 +53,9 @@ class Refinement(NamedTuple):
     max_ratio: float  # the largest ratio by which the differences are trusted to shrink
     min_factor: float = 1.0  # the least multiple of the last difference that counts as the error
     memory: int = 1  # how many earlier differences guard against a last one that is small by luck
-    luck: float = 100.0  # the error may be this multiple of a difference that is small by luck
+    max_cancellation: float = (
+        100.0  # the error may be this multiple of a difference that is small by luck
+    )
     min_ratio: float = 1.1  # the ratio that is assumed of differences that shrink more slowly
     cycle: int = (
         1  # levels after which the sizes of the refinements repeat, and ratios are averaged

@@ -11,11 +11,11 @@ from scipy import fft
 from .._checks import Array
 from .._problem import Grid
 from .basis import Basis, EndSlopes, FixedBasis, Generator, Shift, derivatives
-from .equation import Equation, State
+from .equation import GridEquation, State
 
 
 def algorithm1(
-    equation: Equation, basis: Basis, times: Iterable[float], dt: float
+    equation: GridEquation, basis: Basis, times: Iterable[float], dt: float
 ) -> Iterator[State]:
     """Step back from maturity through `times`, and yield Y and its slope Z / sigma at each."""
     y = equation.terminal(basis.x)

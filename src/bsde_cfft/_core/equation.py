@@ -19,7 +19,7 @@ class State(NamedTuple):
     slope: Array
 
 
-class Equation:
+class GridEquation:
     def __init__(self, problem: BSDE, offsets: Array) -> None:
         self.problem, self.x = problem, problem.x0 + offsets
         self.kinks = np.asarray(problem.kinks) - problem.x0

@@ -18,7 +18,7 @@ from .._profile import Profile, exact_profile
 from .._solution import Snapshot, Solution, check_history_size, kept_times
 from .balanced_shift import BalancedBasis
 from .basis import Basis
-from .equation import Equation, State
+from .equation import GridEquation, State
 from .mirror import MirrorBasis
 from .schemes import BalancedShift, BoundaryScheme, RungeKutta4, Stepper
 
@@ -67,7 +67,7 @@ def solve_on_grid(
     check_history_size(len(keep), grid.intervals + 1)
 
     basis = boundary._bind_to(problem, grid)
-    equation = Equation(problem, basis.x)
+    equation = GridEquation(problem, basis.x)
     try:
         profiles = _profiles(equation, basis, stepper, steps, keep)
     except _BlowUp as first:
@@ -93,7 +93,7 @@ class _BlowUp(Exception):
 
 
 def _profiles(
-    equation: Equation, basis: Basis, stepper: Stepper, steps: int, keep: set[float]
+    equation: GridEquation, basis: Basis, stepper: Stepper, steps: int, keep: set[float]
 ) -> list[Profile]:
     """Step back from maturity. Return Y and Z at each kept time and at t = 0, latest first."""
     problem, maturity = equation.problem, equation.problem.maturity
@@ -155,7 +155,7 @@ def _check(
             )
 
 
-def _profile(equation: Equation, state: State) -> Profile:
+def _profile(equation: GridEquation, state: State) -> Profile:
     x, z = equation.x, equation.coefficients(state.t)[1] * state.slope
     # Z has a kink where Y meets an obstacle, and a high degree would overshoot there.
     in_y, in_z = (9, 9) if equation.problem.obstacle is None else (3, 1)

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 
 from .._checks import Array
 from .basis import FixedBasis, Generator
-from .equation import Equation, State
+from .equation import GridEquation, State
 
 INSET = 1e-13  # of the maturity: far enough from a jump in t to be on one side of it
 
@@ -96,7 +96,7 @@ def low_pass(modes: int) -> Array:
 
 
 def runge_kutta(
-    equation: Equation, basis: FixedBasis, times: Iterable[float], dt: float
+    equation: GridEquation, basis: FixedBasis, times: Iterable[float], dt: float
 ) -> Iterator[State]:
     """As `algorithm1`. The shift's coefficients follow the spectrum, as a few more modes."""
     problem, n = equation.problem, len(basis.iv)
@@ -136,7 +136,7 @@ def runge_kutta(
         yield State(t, y, slope)
 
 
-def _first_step_parts(equation: Equation, rows: Array, dt: float) -> list[tuple[float, float]]:
+def _first_step_parts(equation: GridEquation, rows: Array, dt: float) -> list[tuple[float, float]]:
     """The first step as parts (start, length), latest first. It is nearly always a single part.
 
     Unlike Euler's step, the first stage calls the driver on g before it is smoothed. At a jump of g

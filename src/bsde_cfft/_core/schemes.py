@@ -11,7 +11,7 @@ from .._problem import BSDE, Grid
 from .algorithm1 import ExponentialBasis, algorithm1
 from .balanced_shift import BalancedBasis
 from .basis import Basis, EndSlopes, FixedBasis, exponential_slopes, three_point_slopes
-from .equation import Equation, State
+from .equation import GridEquation, State
 from .linear_shift import LinearBasis
 from .rates import OPTION_RATES, read_rates
 from .runge_kutta import runge_kutta
@@ -116,7 +116,7 @@ def exponential_basis(grid: Grid, damping: float, slopes: EndSlopes) -> Exponent
 class Stepper(ABC):
     @abstractmethod
     def _march(
-        self, equation: Equation, basis: Basis, times: Iterable[float], dt: float
+        self, equation: GridEquation, basis: Basis, times: Iterable[float], dt: float
     ) -> Iterator[State]: ...
 
 
@@ -128,7 +128,7 @@ class Euler(Stepper):
     """
 
     def _march(
-        self, equation: Equation, basis: Basis, times: Iterable[float], dt: float
+        self, equation: GridEquation, basis: Basis, times: Iterable[float], dt: float
     ) -> Iterator[State]:
         return algorithm1(equation, basis, times, dt)
 
@@ -141,7 +141,7 @@ class RungeKutta4(Stepper):
     """
 
     def _march(
-        self, equation: Equation, basis: Basis, times: Iterable[float], dt: float
+        self, equation: GridEquation, basis: Basis, times: Iterable[float], dt: float
     ) -> Iterator[State]:
         if not isinstance(basis, FixedBasis):
             raise ValueError(

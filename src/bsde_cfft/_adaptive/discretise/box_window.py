@@ -17,7 +17,7 @@ from ..examine.facts import Facts
 from .window import Window
 
 SHOWN = {2: 1.5, 3: 1.0}  # standard deviations beyond the cover on which Y may be reported
-SHELL = 0.25  # standard deviations
+BIN_WIDTH = 0.25  # standard deviations
 _SPACING = {2: 1 / 8, 3: 1 / 4}  # standard deviations
 _MAX_POINTS = {2: 97, 3: 33}  # to an axis
 _SLOPE_STEP = 1e-6  # standard deviations
@@ -26,7 +26,7 @@ _SLOPE_STEP = 1e-6  # standard deviations
 Placement = Callable[[float, Sequence[Array]], Lattice]
 
 
-class Shells(Window):
+class BoxWindow(Window):
     """Bin 0 is the cover with a core around it, and each further bin is a shell around that."""
 
     cover_bins = history_bins = slice(0, 1)
@@ -45,7 +45,7 @@ class Shells(Window):
         """
         super().__init__(facts)
         self.facts, self.cover, self.room, self.place, self.core = facts, cover, room, place, core
-        self.bins = round(SHOWN[len(cover)] / SHELL) - core + 1
+        self.bins = round(SHOWN[len(cover)] / BIN_WIDTH) - core + 1
 
     def offsets(self, t: float) -> list[Array]:
         d, axes = len(self.cover), []
@@ -53,7 +53,7 @@ class Shells(Window):
         for (low, high), (least, most) in zip(shown, self.room(t), strict=True):
             h = max(_SPACING[d], (high - low) / (_MAX_POINTS[d] - 1))
             axis = h * np.arange(np.ceil(low / h - 1e-9), np.floor(high / h + 1e-9) + 1)
-            axis = axis if h <= SHELL else np.append(axis, [low, high])
+            axis = axis if h <= BIN_WIDTH else np.append(axis, [low, high])
             axes.append(np.unique(np.clip(axis, least, most)))
         return axes
 
@@ -86,7 +86,7 @@ class Shells(Window):
 
     def _within(self, offsets: Sequence[Array], shell: int) -> tuple[slice, ...]:
         """The points of that shell and all inside it, and at least those of the cover."""
-        margin = (shell + self.core) * SHELL
+        margin = (shell + self.core) * BIN_WIDTH
         return tuple(
             slice(
                 max(axis.searchsorted(low - margin + 1e-9) - 1, 0),

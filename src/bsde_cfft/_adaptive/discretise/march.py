@@ -27,7 +27,7 @@ ROUNDINGS = 8.0  # the round-off of a value before any step, in units of the las
 
 
 @dataclass
-class Ledger:
+class TrialRecord:
     """What the steppers of one trial spend, and what they know that they missed."""
 
     level: Level
@@ -43,7 +43,7 @@ class Ledger:
         self.errors[term.cause] = term._replace(error=earlier + term.error)
 
 
-class Stepper(ABC, Generic[State]):
+class PeriodStepper(ABC, Generic[State]):
     """One period on one grid. A state holds Y at one time, in whatever form the stepper likes."""
 
     @abstractmethod
@@ -56,7 +56,7 @@ class Stepper(ABC, Generic[State]):
 
     @abstractmethod
     def step(self, state: State, t: float, dt: float) -> State:
-        """The state at t, from that at t + dt. It reports its work to the ledger's budget."""
+        """The state at t, from that at t + dt. It reports its work to the record's budget."""
 
     @abstractmethod
     def read(self, state: State, t: float, whole: bool) -> Profile:
@@ -75,8 +75,8 @@ def march(
     facts: Facts,
     periods: list[Period],
     parts: int,
-    stepper_of: Callable[[Period], Stepper[State]],
-    ledger: Ledger,
+    stepper_of: Callable[[Period], PeriodStepper[State]],
+    record: TrialRecord,
 ) -> Trial:
     equation, keep, maturity = facts.equation, facts.request.keep, facts.equation.maturity
     kept, profiles, count = {0.0, *keep.tolist()}, [], 0
@@ -127,15 +127,15 @@ def march(
     def nodes(t: float) -> Lattice:
         return next(each for start, each in grids if start <= t)(t)
 
-    noise = EPS * ledger.roundings * ledger.largest
+    noise = EPS * record.roundings * record.largest
     if (jumps := facts.domain.jumps) and jumps.rate_error:
         size = 2 * jumps.rate_error * maturity * facts.domain.size * facts.domain.amplification
-        ledger.add_error(ErrorTerm("rounding in j, at a narrow peak or an edge of jumps,", size))
-    errors = tuple(ledger.errors.values())
+        record.add_error(ErrorTerm("rounding in j, at a narrow peak or an edge of jumps,", size))
+    errors = tuple(record.errors.values())
     return Trial(
         profiles[::-1],
         count,
-        ledger.cells,
+        record.cells,
         noise,
         errors,
         nodes,

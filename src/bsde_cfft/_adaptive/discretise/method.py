@@ -17,7 +17,7 @@ from ..trial import SHORTER, ErrorTerm, Level, Refinement, Trial
 from ..work import CALL_OVERHEAD, Budget
 from .audit.between_nodes import hidden_features
 from .audit.growth import SPREAD, amplified_round_off, check_resolved
-from .march import Ledger, State, Stepper, march
+from .march import PeriodStepper, State, TrialRecord, march
 from .time_mesh import Grading, Period, make_periods
 from .window import Window
 
@@ -49,7 +49,7 @@ class Method(ABC, Generic[State]):
         """The size of the largest grid at that level, which must not be allocated to find it."""
 
     @abstractmethod
-    def stepper(self, ledger: Ledger, period: Period) -> Stepper[State]: ...
+    def stepper(self, record: TrialRecord, period: Period) -> PeriodStepper[State]: ...
 
     @abstractmethod
     def round_off(self, trial: Trial) -> ErrorTerm:
@@ -87,9 +87,9 @@ class Method(ABC, Generic[State]):
         return ""
 
     def run(self, level: Level, budget: Budget) -> Trial:
-        ledger = Ledger(level, budget)
-        stepper_of = partial(self.stepper, ledger)
-        trial = march(self.facts, self.periods, self.parts(level), stepper_of, ledger)
+        record = TrialRecord(level, budget)
+        stepper_of = partial(self.stepper, record)
+        trial = march(self.facts, self.periods, self.parts(level), stepper_of, record)
         if self.domain.growth > STRONG and self.refinements:
             check_resolved(self.facts, trial, self.longest_step(level), self.halving)
         return trial

@@ -64,7 +64,7 @@ def moved_by_events(equation: Equation, date: float, x: Array, after: Afters) ->
     An event that reads several points may choose among them, so each is given a share of the paths.
     """
     for event in reversed(equation.dates.get(date, ())):
-        reads = run(equation, date, event, x, after.get(date, equation.tame_terminal)).reads
+        reads = run(equation, date, event, x, after.get(date, equation.finite_terminal)).reads
         choices, paths = [], np.arange(x.shape[1])
         for points in reads:
             each = max(points.shape[1] // len(paths), 1)
@@ -99,7 +99,7 @@ def displacement(
         row = min(int(found.times.searchsorted(date)), len(found.times) - 1)
         now = lamperti.clip(found.w[row] + total)
         x = lamperti.x(now)
-        reads = run(equation, date, event, x, after.get(date, equation.tame_terminal)).reads
+        reads = run(equation, date, event, x, after.get(date, equation.finite_terminal)).reads
         is_moved |= bool(reads)
         for sign, extreme in ((-1, np.fmin), (1, np.fmax)) if reads else ():
             furthest = _furthest(extreme, x, reads)

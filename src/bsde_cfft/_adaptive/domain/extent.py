@@ -23,7 +23,7 @@ from .jumps import Jumps
 from .lamperti import Lamperti
 from .learned import Learned
 from .marginal import Marginal
-from .paths import Paths, quantiles_of
+from .paths import SamplePaths, quantiles_of
 from .quantiles import MEDIAN, PER_SCORE, SCORES, SIDE, Quantiles, by_side, trace
 from .record import MARGIN, Axis, Domain
 from .refusals import check_cover_size, check_ends, cover_in_w
@@ -141,11 +141,13 @@ def find_extent(
     )
 
 
-def _is_gaussian(equation: Equation, paths: Paths) -> bool:
+def _is_gaussian(equation: Equation, paths: SamplePaths) -> bool:
     return not (paths.is_moved or set(equation.functions) & set(COEFFICIENTS))
 
 
-def _loadings(equation: Equation, lampertis: Sequence[Lamperti], paths: Paths | None) -> Array:
+def _loadings(
+    equation: Equation, lampertis: Sequence[Lamperti], paths: SamplePaths | None
+) -> Array:
     if equation.d == 1:
         return np.ones((1, 1))
     if paths is None or _is_gaussian(equation, paths):

@@ -33,7 +33,7 @@ _NO_SPREAD = 1e-9  # of the distance travelled: a spread below this is rounding
 
 
 @dataclass(frozen=True)
-class Paths:
+class SamplePaths:
     """A date on which an event moves X has two records, one before it and one after."""
 
     times: Array
@@ -43,7 +43,7 @@ class Paths:
 
 def simulate(
     equation: Equation, lampertis: Sequence[Lamperti], timeline: Timeline, after: Afters
-) -> Paths:
+) -> SamplePaths:
     maturity, rng = equation.maturity, np.random.default_rng(0)
     coordinates = Coordinates.along_axes([_stepping_map(each, maturity) for each in lampertis])
     low, high = _ends(lampertis)
@@ -78,10 +78,12 @@ def simulate(
             is_far = (is_low_far & (stepped < low)) | (is_high_far & (stepped > high))
             x = np.where(is_far, (x + inside) / 2, inside)
             overshoot = np.where(is_far | np.isinf(stepped), 0.0, stepped - inside)
-    return Paths(np.array([t for t, _ in records]), np.array([x for _, x in records]), is_moved)
+    return SamplePaths(
+        np.array([t for t, _ in records]), np.array([x for _, x in records]), is_moved
+    )
 
 
-def quantiles_of(paths: Paths, axis: int, lamperti: Lamperti, start: Array) -> Quantiles:
+def quantiles_of(paths: SamplePaths, axis: int, lamperti: Lamperti, start: Array) -> Quantiles:
     """Each quantile is displaced by its entry of `start`, for a process that starts there.
 
     Beyond the reach of the paths, a quantile is a quadratic in its score. That holds both for a

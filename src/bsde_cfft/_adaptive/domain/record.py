@@ -11,7 +11,7 @@ from .girsanov import AddedDrift
 from .growth import STRONG
 from .jumps import Jumps
 from .lamperti import Lamperti
-from .paths import Paths
+from .paths import SamplePaths
 from .quantiles import HALF_SQUARES, MEDIAN, PER_SCORE, SCORES
 from .timeline import Timeline
 
@@ -101,7 +101,7 @@ class Domain:
     is_moved_by_events: bool  # whether any event reads `after` at other points
     jumps: Jumps | None
     added_drift: AddedDrift
-    paths: Paths | None  # in two or three dimensions, unless X is Gaussian
+    paths: SamplePaths | None  # in two or three dimensions, unless X is Gaussian
 
     @cached_property
     def size(self) -> float:

@@ -75,4 +75,4 @@ def check_ends(
         x = x[0] if equation.d == 1 else x
         for name in COEFFICIENTS:  # one of them raises an error that says where it is not finite
             for t in np.linspace(0, equation.maturity, 9).tolist():
-                equation.values(name, t, x, equation.stand_in(x))
+                equation.values(name, t, x, equation.guessed_unknowns(x))

@@ -76,7 +76,7 @@ def sizes_of_y(
     amplifications = {}
     for date, event in (equation.problem.events or {}).items():
         x = points(min(int(times.searchsorted(date)), len(times) - 1))
-        after = learned.after.get(date, equation.tame_terminal)
+        after = learned.after.get(date, equation.finite_terminal)
         values = events.run(equation, date, event, x, after).values
         size = np.fmax(size, np.log(np.abs(values) + truncation.TINY))
         if "events" in equation.untrusted:
@@ -96,6 +96,6 @@ def sizes_of_y(
     heaviest = np.nan_to_num(logs[0] - HALF_SQUARES, nan=-np.inf).argmax()
     some = last[..., :: 2 if d == 1 else _RAYS + 1]
     bounded = growth.bounded_growth(
-        equation, timeline.times[::3], some, equation.tame_terminal(some)
+        equation, timeline.times[::3], some, equation.finite_terminal(some)
     )
     return Sizes(logs, steady + on_the_way[heaviest], max(bounded, learned.growth), amplifications)

@@ -16,7 +16,7 @@ from .boundaries import Kind
 from .events import Afters
 from .lamperti import Lamperti, transform
 from .marginal import Marginal, marginal
-from .paths import Paths, simulate
+from .paths import SamplePaths, simulate
 from .timeline import Timeline
 
 _PROBES = 256  # paths that are moved onto a zero; more find a rarer crossing
@@ -27,7 +27,7 @@ _ROUNDING = 1e-6  # of that distance: a smaller push by maturity is the error in
 class StateSpace(NamedTuple):
     processes: list[Marginal]
     lampertis: list[Lamperti]
-    paths: Paths | None  # in two or three dimensions, unless X is a Brownian motion
+    paths: SamplePaths | None  # in two or three dimensions, unless X is a Brownian motion
 
 
 def state_space(equation: Equation, timeline: Timeline, after: Afters) -> StateSpace:
@@ -45,7 +45,7 @@ def state_space(equation: Equation, timeline: Timeline, after: Afters) -> StateS
     return StateSpace(processes, lampertis, simulate(equation, lampertis, timeline, after))
 
 
-def _noise_at_zeros(equation: Equation, paths: Paths, axis: int, lamperti: Lamperti) -> float:
+def _noise_at_zeros(equation: Equation, paths: SamplePaths, axis: int, lamperti: Lamperti) -> float:
     """A volatility that stands for what carries X past the zeros of that axis, if anything does.
 
     It is 0 too if the problem is not defined past them, for then they must stay boundaries.

@@ -55,10 +55,10 @@ def find_panels(
     If `known` edges are given and already do, they are returned, which spares the search.
     """
 
-    def tame(values: Array) -> Array:
+    def finite_or_zero(values: Array) -> Array:
         return values if all_finite(values) else np.nan_to_num(values, posinf=0, neginf=0)
 
-    dense = tame(dense)
+    dense = finite_or_zero(dense)
     sizes = np.maximum(np.maximum(dense.max(axis=0), -dense.min(axis=0)), least)
     watched = len(sizes) - spare
     counts = np.arange(len(sizes)) < watched
@@ -69,7 +69,7 @@ def find_panels(
     mix *= counts / (sizes * np.sqrt(counts.sum()))
 
     def signal(times: Array) -> Array:
-        return matmul(tame(sample(times * maturity)), mix)
+        return matmul(finite_or_zero(sample(times * maturity)), mix)
 
     dense_signal = matmul(dense, mix)
     if known is not None:

@@ -56,7 +56,7 @@ def scan(
     If the `known` edges suffice, the timeline has those, and says nothing of their kind.
     """
     maturity, (x, spare) = equation.maturity, _points(equation, domain)
-    at, size = equation.stand_in(x), max(domain.size, tolerance)
+    at, size = equation.guessed_unknowns(x), max(domain.size, tolerance)
     if seen:
         pairs = zip(at, seen[1], strict=True)
         at = Unknowns(*(np.concatenate([a, b], axis=-1) for a, b in pairs if a is not None))

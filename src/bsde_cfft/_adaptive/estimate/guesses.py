@@ -75,7 +75,7 @@ def _values_taken(facts: Facts, profiles: list[Profile], now: Profile) -> tuple[
     ]
     profiles = [*profiles, now]
     y = [
-        equation.tame_terminal(x[0]),
+        equation.finite_terminal(x[0]),
         *(p.y_at(each) for p, each in zip(profiles, x[1:], strict=True)),
     ]
     z = [p.z_at(each) for p, each in zip(profiles, x[1:], strict=True)]

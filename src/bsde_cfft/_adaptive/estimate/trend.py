@@ -34,7 +34,7 @@ class Trend:
             return math.inf
         *earlier, last = self.differences[-1 - self.refinement.memory :]
         if not earlier:
-            return self.refinement.luck * last
+            return self.refinement.max_cancellation * last
         guard = np.max(
             [d / self.refinement.max_ratio**age for age, d in enumerate(earlier[::-1], 1)], axis=0
         )
@@ -42,7 +42,7 @@ class Trend:
         ratios = self._ratios(self.refinement.cycle + 1)
         ratio = max(math.prod(ratios) ** (1 / len(ratios)), self.refinement.min_ratio)
         factor = max(self.refinement.min_factor, _TAIL_MARGIN / (ratio - 1))
-        return factor * np.maximum(last, np.minimum(guard, self.refinement.luck * last))
+        return factor * np.maximum(last, np.minimum(guard, self.refinement.max_cancellation * last))
 
     def size(self) -> float:
         return self.worst(np.asarray(self.estimate())) if self.differences else math.inf

@@ -2,7 +2,7 @@
 
 Panels are split until the function is a polynomial on each, so the splits close in on its breaks.
 A break that is found at several times stands still, or moves along a polynomial in t, which is its
-track. One that does neither is called untracked, and only its sightings are recorded.
+trajectory. One that does neither is called irregular, and only its sightings are recorded.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from ..._numerics.quadrature import breaks_of, partition
 _MISFITS = (1e-12, 1e-9, 1e-6)  # of a function's size; the later ones serve one that is noisy
 _BESIDE = 1e-4 * np.array([-3, -1, 1, 3])  # of a panel: where a break's kind is read
 _SAME = 1e-5  # of a panel: breaks this close at two times are one that stands still
-_MAX_DEGREE = 8  # of a track in t
+_MAX_DEGREE = 8  # of a trajectory in t
 
 
 class Break(NamedTuple):
@@ -27,7 +27,7 @@ class Break(NamedTuple):
     turn: float  # the change of slope
 
 
-class Track(NamedTuple):
+class Trajectory(NamedTuple):
     """A break that moves with time."""
 
     path: Polynomial
@@ -40,13 +40,13 @@ class Breaks:
     """Those of one function, over all times."""
 
     standing: tuple[Break, ...] = ()
-    moving: tuple[Track, ...] = ()
-    untracked: tuple[Break, ...] = ()  # sightings of breaks that follow no track
+    moving: tuple[Trajectory, ...] = ()
+    irregular: tuple[Break, ...] = ()  # sightings of breaks that follow no trajectory
     jumps: bool = False  # whether any is a jump, and not only a kink
     is_rough: bool = False  # the search gave up
 
     def __bool__(self) -> bool:
-        return bool(self.standing or self.moving or self.untracked or self.is_rough)
+        return bool(self.standing or self.moving or self.irregular or self.is_rough)
 
 
 def find_breaks(function: Function, edges: Array, probability: Array) -> list[Break] | None:
@@ -55,14 +55,14 @@ def find_breaks(function: Function, edges: Array, probability: Array) -> list[Br
     `edges` are those of the panels that are tested, and `probability` is that of reaching each.
     """
 
-    def tame(x: Array) -> Array:
+    def finite_or_zero(x: Array) -> Array:
         return np.nan_to_num(function(x), posinf=0, neginf=0)
 
     # The size where it is likely comes first. Where legs cancel, that may be mere round-off.
-    values = np.abs(tame(edges))
+    values = np.abs(finite_or_zero(edges))
     sizes = [each.max(where=each < OVERFLOW, initial=0) for each in (values * probability, values)]
     for misfit in np.unique(np.outer(sizes, _MISFITS)).tolist():
-        pieces = partition(tame, edges, misfit)
+        pieces = partition(finite_or_zero, edges, misfit)
         if not pieces.unresolved.size:
             break
     else:
@@ -72,7 +72,7 @@ def find_breaks(function: Function, edges: Array, probability: Array) -> list[Br
         return []
     step = np.interp(points, edges, np.gradient(edges))
     beside = (points[:, None] + step[:, None] * _BESIDE).clip(edges[0], edges[-1])
-    values = tame(beside.ravel()).reshape(beside.shape)
+    values = finite_or_zero(beside.ravel()).reshape(beside.shape)
     before, across, after = np.diff(values).T
     excess = across - (before + after) / 2
     jumps = np.where(np.abs(excess) > np.abs(before) + np.abs(after), excess, 0.0)
@@ -106,24 +106,24 @@ def follow(
     standing = [everything[i] for i in np.flatnonzero(recurs & np.append(True, apart))]
     single = {everything[i] for i in np.flatnonzero(~recurs)}
     rows = [(t, [b.x for b in found if b in single]) for t, found in zip(times, seen, strict=True)]
-    tracks = _tracks([row for row in rows if row[1]], edges)
-    if tracks or not single:
-        return Breaks(tuple(standing), tracks, (), jumps)
+    trajectories = _trajectories([row for row in rows if row[1]], edges)
+    if trajectories or not single:
+        return Breaks(tuple(standing), trajectories, (), jumps)
     return Breaks(tuple(standing), (), tuple(sorted(single)), jumps)
 
 
-def _tracks(rows: list[tuple[float, list[float]]], edges: Array) -> tuple[Track, ...]:
+def _trajectories(rows: list[tuple[float, list[float]]], edges: Array) -> tuple[Trajectory, ...]:
     """A polynomial for each column of the sightings, or nothing if any has none."""
     if len({len(points) for _, points in rows}) != 1:
         return ()
-    times, tracks = np.array([t for t, _ in rows]), []
+    times, trajectories = np.array([t for t, _ in rows]), []
     for points in np.array([points for _, points in rows]).T:
         panel = np.interp(points, edges, np.gradient(edges)).min()
         for degree in range(1, min(len(times) - 2, _MAX_DEGREE + 1)):
             path = Polynomial.fit(times, points, degree)
             if (misfit := float(np.abs(path(times) - points).max())) < _SAME * panel:
-                tracks.append(Track(path, path.deriv(), misfit))
+                trajectories.append(Trajectory(path, path.deriv(), misfit))
                 break
         else:
             return ()
-    return tuple(tracks)
+    return tuple(trajectories)

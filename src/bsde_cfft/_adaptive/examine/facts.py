@@ -20,7 +20,7 @@ from ..state.equation import Equation, Unknowns
 from ..state.functions import may_have_features
 from ..state.request import Request
 from .breakpoints import Break
-from .features import PANELS, Stretch, find_stretches, find_terminal_breaks
+from .features import PANELS, TimeInterval, find_intervals, find_terminal_breaks
 
 DENSE = 8192  # points at which a coefficient must have one value, to count as constant
 _SLOPE_STEP = 1e-6  # standard deviations
@@ -61,7 +61,7 @@ class Facts:
         return tuple(find_terminal_breaks(self.equation, self.domain, axis) for axis in axes)
 
     @cached_property
-    def stretches(self) -> tuple[tuple[Stretch, ...], ...]:
+    def time_intervals(self) -> tuple[tuple[TimeInterval, ...], ...]:
         """For each axis, the kinks and jumps of the other functions that lie square to it."""
         equation = self.equation
         constant = {*COEFFICIENTS, "discount", "rebate"} - self.varying
@@ -71,13 +71,15 @@ class Facts:
             if name not in constant and may_have_features(getattr(equation.problem, name))
         ]
         axes = range(equation.d)
-        return tuple(find_stretches(equation, self.domain, axis, names) for axis in axes)
+        return tuple(find_intervals(equation, self.domain, axis, names) for axis in axes)
 
     @cached_property
     def broken(self) -> list[str]:
         """The names of the functions that have any such break."""
-        stretches = (each for axis in self.stretches for each in axis)
-        return sorted({name for each in stretches for name, found in each.breaks.items() if found})
+        time_intervals = (each for axis in self.time_intervals for each in axis)
+        return sorted(
+            {name for each in time_intervals for name, found in each.breaks.items() if found}
+        )
 
     @cached_property
     def detail(self) -> float:
@@ -97,7 +99,7 @@ class Facts:
         """
         equation, rates = self.equation, [np.zeros(0)]
         x = self.domain.scattered(equation.maturity, _CORE, 2.5)
-        at = Unknowns(equation.tame_terminal(x), 0 * x, equation.stand_in(x).gamma)
+        at = Unknowns(equation.finite_terminal(x), 0 * x, equation.guessed_unknowns(x).gamma)
         for t in self.timeline.times[::3]:
             rate = -equation.sample("discount", t, x) * ("discount" in self.varying)
             if equation.has("driver"):

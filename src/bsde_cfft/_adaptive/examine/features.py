@@ -26,14 +26,14 @@ _PANELS_OF_A_LINE = 128  # the same in several dimensions, where the grid is coa
 _LINES = (0.13, 1.21, -1.09)  # the scores of the other coordinates on each line
 _OBSTACLE_LINES = 7  # at least; it takes more than other functions, for its peak may end partway
 _FURTHEST_LINE = 2.3  # the score of the outermost of those
-_MAX_STRETCHES = 128  # each costs a dozen searches
+_MAX_INTERVALS = 128  # each costs a dozen searches
 _MAX_EVENTS = 4  # that are searched in several dimensions
 _CHORDS = np.array([1e-7, 1e-4])  # standard deviations, over which a kink's slopes are compared
 _STEEPER = 1.2  # the ratio that shows an infinite slope; less takes in powers nearer to 1
 _LARGEST = 1e50  # an obstacle beyond this is not in force
 
 
-class Stretch(NamedTuple):
+class TimeInterval(NamedTuple):
     """The breaks in x of each function, from the time `start` until the next stretch starts.
 
     Of an obstacle only the peaks count: its jumps, and those of its kinks that point toward Y, as
@@ -73,30 +73,32 @@ def has_infinite_slope(equation: Equation, domain: Domain, kink: float) -> bool:
     return bool(short > _STEEPER * long)
 
 
-def find_stretches(
+def find_intervals(
     equation: Equation, domain: Domain, axis: int, names: Sequence[str]
-) -> tuple[Stretch, ...]:
+) -> tuple[TimeInterval, ...]:
     """There is one stretch, unless the peaks of an obstacle start afresh at certain times."""
     if not names:
-        return (Stretch(0.0, {}),)
+        return (TimeInterval(0.0, {}),)
     timeline, maturity = domain.timeline, equation.maturity
     whole = {n: _breaks(equation, domain, axis, n, timeline.times_for(n)) for n in names}
-    irregular = [name for name in OBSTACLES if name in whole and whole[name].untracked]
+    irregular = [name for name in OBSTACLES if name in whole and whole[name].irregular]
 
-    def split(start: float, end: float, found: dict[str, Breaks], *kinds: Array) -> list[Stretch]:
+    def split(
+        start: float, end: float, found: dict[str, Breaks], *kinds: Array
+    ) -> list[TimeInterval]:
         """Cut at the first kind of times, and cut each part at the next kind if it needs that."""
-        if not kinds or not any(found[name].untracked for name in irregular):
-            return [Stretch(start, found)]
+        if not kinds or not any(found[name].irregular for name in irregular):
+            return [TimeInterval(start, found)]
         gap = 2 * SAME_TIME * maturity
         inner = kinds[0][(kinds[0] > start + gap) & (kinds[0] < end - gap)].tolist()
-        if not 0 < len(inner) < _MAX_STRETCHES:
+        if not 0 < len(inner) < _MAX_INTERVALS:
             return split(start, end, found, *kinds[1:])
-        stretches = []
+        time_intervals = []
         for first, last in pairwise([start, *inner, end]):
             times = sample_times(first, last)
             part = {name: _breaks(equation, domain, axis, name, times) for name in irregular}
-            stretches += split(first, last, whole | part, *kinds[1:])
-        return stretches
+            time_intervals += split(first, last, whole | part, *kinds[1:])
+        return time_intervals
 
     return tuple(split(0.0, maturity, whole, np.array(list(equation.dates)), timeline.restarts))
 
@@ -120,7 +122,7 @@ def _breaks(equation: Equation, domain: Domain, axis: int, name: str, times: lis
     # One value stands for the solution everywhere, whose own shape is not the function's.
     at = Unknowns(np.zeros(0), np.zeros(0))
     if equation.sees_solution(name):
-        at = equation.stand_in(domain.throughout(_PANELS_OF_A_LINE))
+        at = equation.guessed_unknowns(domain.throughout(_PANELS_OF_A_LINE))
     middle = len(at.y) // 2 | 1
 
     def sample(t: float, x: Array) -> Array:

@@ -195,7 +195,7 @@ class Equation:
     def terminal(self, x: Array) -> Array:
         return finite("terminal", self.sample_terminal(x), x)
 
-    def tame_terminal(self, x: Array) -> Array:
+    def finite_terminal(self, x: Array) -> Array:
         """The terminal function where it stands in for Y, with zero for what is not finite."""
         y = self.sample_terminal(x)
         return y if all_finite(y) else np.nan_to_num(y, posinf=0, neginf=0)
@@ -310,12 +310,12 @@ class Equation:
             by_gamma = change(Unknowns(y, z, gamma + h)) / h
         return Linearisation(f, change(Unknowns(y + dy, z, gamma)) / dy, by_z, by_gamma)
 
-    def stand_in(self, x: Array) -> Unknowns:
+    def guessed_unknowns(self, x: Array) -> Unknowns:
         """Values like those that the solution will take, for examining functions before it exists.
 
         They follow the terminal function, and vary from point to point so that none is all zero.
         """
-        y = self.tame_terminal(x)
+        y = self.finite_terminal(x)
         size = (np.median(np.abs(y)) or np.abs(y).max() or 1.0) / 3
         wave = size * np.cos(np.arange(x.size)).reshape(x.shape)
         lifted = y + np.arange(len(y)) % 2 * np.copysign(size, y)

@@ -76,7 +76,7 @@ def check_functions(equation: Equation, names: Sequence[str], x: Array, times: l
         return equation.sample(name, t, x, Unknowns(*at) if at else None) + np.zeros(x.shape[-1])
 
     def event_at(date: float, event: Event, x: Array) -> Array:
-        return equation.sample_event(date, event, x, equation.tame_terminal)
+        return equation.sample_event(date, event, x, equation.finite_terminal)
 
     for name in names:
         if name == "terminal":
@@ -86,7 +86,7 @@ def check_functions(equation: Equation, names: Sequence[str], x: Array, times: l
             for date, event in {getattr(e, "__code__", id(e)): (t, e) for t, e in dated}.values():
                 check_pointwise(f"events[{date:g}]", partial(event_at, date, event), x)
         else:
-            at = equation.stand_in(x) if equation.sees_solution(name) else ()
+            at = equation.guessed_unknowns(x) if equation.sees_solution(name) else ()
             for t in {times[0], times[len(times) // 2], times[-1]}:
                 known = (each for each in at if each is not None)
                 check_pointwise(name, partial(sample, name, t), x, *known)
@@ -97,7 +97,7 @@ def functions_of_time(
 ) -> frozenset[str]:
     """Those of `names` that read t at any of the points `x`, by default for Y of either sign."""
     if at is None and any(map(equation.sees_solution, names)):
-        at = equation.stand_in(x)
+        at = equation.guessed_unknowns(x)
         at = at._replace(y=at.y * np.sign(np.cos(np.arange(len(at.y)) / 2)))
     problem = equation.problem
     return frozenset(

@@ -64,11 +64,11 @@ class EventWatch:
         """`after` where X is likely. Further out a trial is not accurate, so g gives the shape."""
         ends = np.array([axis.at(t, _LIKELY) for axis in self.facts.domain.axes])
         near = np.clip(x, *(ends[0] if x.ndim == 1 else ends.T[..., None]))
-        return after(near) + self.equation.tame_terminal(x) - self.equation.tame_terminal(near)
+        return after(near) + self.equation.finite_terminal(x) - self.equation.finite_terminal(near)
 
     def _reads_differ(self, t: float, event: Event, after: Function) -> bool:
         x = self.facts.domain.scattered(t, _POINTS, 2.0)
-        guesses = (after, self.equation.tame_terminal)
+        guesses = (after, self.equation.finite_terminal)
         true, guessed = (run(self.equation, t, event, x, each).reads for each in guesses)
         return len(true) != len(guessed) or not all(map(np.array_equal, true, guessed))
 

@@ -55,7 +55,7 @@ def _probes(facts: Facts, name: str) -> Array:
     """Points of shape (d, points)."""
     domain = facts.domain
     found = [domain.scattered(facts.equation.maturity, _SCATTERED)]
-    for i, (axis, (stretch,)) in enumerate(zip(domain.axes, facts.stretches, strict=True)):
+    for i, (axis, (stretch,)) in enumerate(zip(domain.axes, facts.time_intervals, strict=True)):
         for peak in stretch.breaks[name].standing if name in stretch.breaks else ():
             x = found[0][:, : 2 * _ON_A_PEAK].copy()
             x[i] = peak.x

@@ -19,10 +19,10 @@ from ...._numerics.tensor import TensorPolynomial, values_on
 from ...._profile import Profile
 from ...state.equation import Unknowns, between
 from ...trial import blow_up
-from ..box_window import Shells
+from ..box_window import BoxWindow
 from ..common import sampling
 from ..dates import ONE_SIDE, Before
-from ..march import Ledger, Stepper
+from ..march import PeriodStepper, TrialRecord
 from ..time_mesh import Period, Step
 from .box_grid import PER_CELL, BoxGrid
 from .implicit import DEGREE, singular
@@ -39,12 +39,14 @@ class BoxValues(NamedTuple):
     is_fresh: bool = True  # whether it may still have kinks and jumps that no step has smoothed
 
 
-class Alternating(Stepper[BoxValues]):
-    def __init__(self, grid: BoxGrid, window: Shells, ledger: Ledger, period: Period) -> None:
-        self.grid, self.window, self.ledger, self.period = grid, window, ledger, period
+class Alternating(PeriodStepper[BoxValues]):
+    def __init__(
+        self, grid: BoxGrid, window: BoxWindow, record: TrialRecord, period: Period
+    ) -> None:
+        self.grid, self.window, self.record, self.period = grid, window, record, period
         self.equation, self.within = grid.equation, (period.start + period.end) / 2
         self.inset = ONE_SIDE * self.equation.maturity  # to stay on one side of a jump in t
-        ledger.cells = max(ledger.cells, grid.size)
+        record.cells = max(record.cells, grid.size)
         retain_heap(8 * len(grid.shape) * grid.size)
 
     def initial(self, before: Before) -> BoxValues:
@@ -61,7 +63,7 @@ class Alternating(Stepper[BoxValues]):
                 return before(x, known) - before.after(x, known) if is_change else before(x, known)
 
             base = before.after(x, known) if is_change else 0.0
-            self.ledger.budget.spend(sampling.PASSES * PER_CELL ** len(grid.shape), grid.size)
+            self.record.budget.spend(sampling.PASSES * PER_CELL ** len(grid.shape), grid.size)
             samples, matrices = grid.restriction
             lattice = Lattice(nodes.coordinates, samples)
             along = sampling.most_crossed((u - base).reshape(grid.shape))
@@ -79,7 +81,7 @@ class Alternating(Stepper[BoxValues]):
 
     def step(self, state: BoxValues, t: float, dt: float) -> BoxValues:
         grid, (u, force, is_fresh), d = self.grid, state, len(self.grid.shape)
-        self.ledger.budget.spend(_PASSES * d, grid.size)
+        self.record.budget.spend(_PASSES * d, grid.size)
         operator = grid.operator(t + dt / 2, self.within)
         inset = min(self.inset, dt / 4)
         theta = 1.0 if is_fresh else _THETA[d]
@@ -123,7 +125,7 @@ class Alternating(Stepper[BoxValues]):
         grid = self.grid
         y_at = TensorPolynomial(self.nodes(t), state.u.reshape(grid.shape), DEGREE, grid.corners)
         size = min(grid.facts.domain.size, float(np.abs(state.u).max()))
-        self.ledger.largest, self.ledger.roundings = max(self.ledger.largest, size), grid.size**0.5
+        self.record.largest, self.record.roundings = max(self.record.largest, size), grid.size**0.5
         is_shown = t != self.period.start or not (t or self.equation.dates[0.0])
         return self.window.profile(t, y_at, is_shown=is_shown)
 

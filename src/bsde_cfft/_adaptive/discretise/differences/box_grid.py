@@ -45,15 +45,15 @@ class BoxGrid:
         self.barriers = np.flatnonzero(is_barrier)
         self.free: Field = 1.0 - is_barrier if self.barriers.size else 1.0
         # Y may have a kink on the anchors of an axis along which an obstacle has a peak.
-        peaked = (any(s[0].breaks.get(name) for name in OBSTACLES) for s in facts.stretches)
+        peaked = (any(s[0].breaks.get(name) for name in OBSTACLES) for s in facts.time_intervals)
         self.corners = tuple(
             each.cuts[: None if has else 0] for each, has in zip(nodes, peaked, strict=True)
         )
 
-        searched = [each.breaks.get("volatility") for (each,) in facts.stretches]
+        searched = [each.breaks.get("volatility") for (each,) in facts.time_intervals]
         self._volatility_jumps = any(found.jumps for found in searched if found)
         self._nudges: Array | None = None
-        if any(found.jumps for (each,) in facts.stretches for found in each.breaks.values()):
+        if any(found.jumps for (each,) in facts.time_intervals for found in each.breaks.values()):
             rows = [np.zeros(len(x)) for x in self.nodes]
             for row, each in zip(rows, nodes, strict=True):
                 row[each.cuts] = _NUDGE * np.diff(each.x)[each.cuts]

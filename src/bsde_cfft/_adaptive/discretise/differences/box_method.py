@@ -22,8 +22,8 @@ from ...state.equation import between
 from ...trial import ErrorTerm, Level, Refinement, Trial, TrialError
 from ...work import Budget
 from ..audit.missed_peaks import missed_peaks
-from ..box_window import Shells
-from ..march import Ledger, Stepper
+from ..box_window import BoxWindow
+from ..march import PeriodStepper, TrialRecord
 from ..time_mesh import Grading, Period
 from .alternating import Alternating, BoxValues
 from .box_grid import BoxGrid
@@ -40,7 +40,12 @@ _LEAST_SHARE = 100  # a part of the error that is this many times below the larg
 _STEPS_PER_BLOCK = 2  # in the coarse trials
 _MAX_ANGLE = 1.0  # that a grid may turn through in one of them; more could miss whole turns
 _TOGETHER = Refinement(
-    Level(1, 1), "the time step and grid spacing", max_ratio=4, min_factor=0.6, luck=20.0, cycle=2
+    Level(1, 1),
+    "the time step and grid spacing",
+    max_ratio=4,
+    min_factor=0.6,
+    max_cancellation=20.0,
+    cycle=2,
 )
 # The splitting at an obstacle leaves an error of first order in the step, so the differences shrink
 # by 4/3 at the least. The place of the exercise boundary among the nodes makes them irregular too.
@@ -58,7 +63,7 @@ def _multiple(level: int) -> int:
 
 class DifferencesOnABox(Differences[BoxValues]):
     name, together, grading = "differences", _TOGETHER.move, Grading(2, 2.0)
-    window: Shells
+    window: BoxWindow
     halving = Level(time=2)
 
     def __init__(self, facts: Facts) -> None:
@@ -73,7 +78,7 @@ class DifferencesOnABox(Differences[BoxValues]):
             self.steps_per_block *= max(math.ceil(angle / _MAX_ANGLE / self.steps(Level())), 1)
         self.refinements = (_WITH_OBSTACLE if self.equation.has_obstacle else _TOGETHER,)
         cover = np.array([np.divide(axis.cover, axis.deviation) for axis in self.shown_axes])
-        self.window = Shells(
+        self.window = BoxWindow(
             facts, cover, self._room, self._place, core=1 if self.equation.has_obstacle else 2
         )
         self.checks_domain = not all(all(axis.boundaries) for axis in self.domain.axes)
@@ -108,8 +113,8 @@ class DifferencesOnABox(Differences[BoxValues]):
         self.grid = BoxGrid(self.facts, self.frame, nodes)
         return super().run(level, budget)
 
-    def stepper(self, ledger: Ledger, period: Period) -> Stepper[BoxValues]:
-        return Alternating(self.grid, self.window, ledger, period)
+    def stepper(self, record: TrialRecord, period: Period) -> PeriodStepper[BoxValues]:
+        return Alternating(self.grid, self.window, record, period)
 
     def first_level(self, budget: Budget) -> Level:
         plans, least = self.plans, Level().moved(self.together, 2)

@@ -55,9 +55,15 @@ def choose_frame(facts: Facts) -> Frame:
     dates = np.array(list(facts.equation.dates))
     starts, ends = np.zeros((2, len(dates) - 1, facts.equation.d))
     axes = list(facts.domain.axes)
-    for i, (axis, stretches) in enumerate(zip(facts.domain.axes, facts.stretches, strict=True)):
+    for i, (axis, time_intervals) in enumerate(
+        zip(facts.domain.axes, facts.time_intervals, strict=True)
+    ):
         lamperti = axis.lamperti
-        if axis.travel < LEAST_TRAVEL or not _is_free(axis) or any(stretches[0].breaks.values()):
+        if (
+            axis.travel < LEAST_TRAVEL
+            or not _is_free(axis)
+            or any(time_intervals[0].breaks.values())
+        ):
             axes[i] = _coarsened(axis)
             continue
         # A date on which X moves has two records, and these nudges tell them apart.

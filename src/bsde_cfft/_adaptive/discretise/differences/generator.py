@@ -57,7 +57,7 @@ def are_jumps_diffusive(facts: Facts) -> bool:
     )
 
 
-class Generator:
+class LineOperator:
     def __init__(self, facts: Facts, nodes: Nodes, integral: JumpIntegral | None) -> None:
         self.facts = facts
         self.equation = facts.equation
@@ -67,7 +67,7 @@ class Generator:
         low, high = (end.kind if end.x == x else Kind.OPEN for end, x in ends)
         self.ends: Ends = low, high
         self.barriers = [i for i, kind in ((0, low), (-1, high)) if kind is Kind.BARRIER]
-        is_moving, changes = bool(nodes.tracks), facts.timeline.changes
+        is_moving, changes = bool(nodes.trajectories), facts.timeline.changes
         self.coefficients_change = is_moving or changes(*COEFFICIENTS, "discount")
         self.constraints_change = is_moving or changes(*OBSTACLES, "rebate")
         self._coefficients: Coefficients | None = None
@@ -92,7 +92,7 @@ class Generator:
         if last and not self.coefficients_change:
             return last
         x, velocity = self.nodes.at(t)
-        if last and not self.nodes.tracks:
+        if last and not self.nodes.trajectories:
             stencil, jumps = last.stencil, last.jumps
         else:
             stencil = Stencil(x)
@@ -156,10 +156,12 @@ class Generator:
                     t, x, at, value=f, size=length * np.abs(f), length=stencil.span * len(x)
                 )
                 if gamma is not None:
-                    by_gamma = self._ties_broken(t, stencil, at, f, _tame(by_gamma), length)
-                value, decay = value + f, decay - _tame(by_y)
-                more_drift = sigma * _tame(by_z)
-                more_diffusion = np.maximum(_tame(by_gamma), -sigma * sigma / 2)
+                    by_gamma = self._ties_broken(
+                        t, stencil, at, f, finite_or_zero(by_gamma), length
+                    )
+                value, decay = value + f, decay - finite_or_zero(by_y)
+                more_drift = sigma * finite_or_zero(by_z)
+                more_diffusion = np.maximum(finite_or_zero(by_gamma), -sigma * sigma / 2)
             if own_rates is None or equation.is_coupled:
                 own_rates = stencil.rates(
                     drift,
@@ -203,7 +205,7 @@ class Generator:
         other = (
             self.equation.sample("driver", t, stencil.x, Unknowns(y, z, gamma + step)) - f
         ) / step
-        return np.where(is_tied, np.maximum(by_gamma, _tame(other)), by_gamma)
+        return np.where(is_tied, np.maximum(by_gamma, finite_or_zero(other)), by_gamma)
 
     def check_well_posed(self, t: float, u: Array, is_mature: bool) -> None:
         """Refuse a SecondOrderBSDE whose whole diffusion is negative where that matters.
@@ -268,7 +270,7 @@ def _needs_no_upwinding(facts: Facts, x: Array) -> Array:
     return np.where(is_smooth & axis.lamperti.is_outrun(x), np.inf, 0.0)
 
 
-def _tame(derivative: Field) -> Field:
+def finite_or_zero(derivative: Field) -> Field:
     """A derivative only guides Newton's method, so one that is not finite can count as zero."""
     if isinstance(derivative, float) or all_finite(derivative):
         return derivative

@@ -25,12 +25,12 @@ from ...trial import TrialError, blow_up
 from ..audit.detail import dropped_on_a_line, restored_on_a_line
 from ..common.coupling import check_for_shock, check_spread
 from ..dates import ONE_SIDE, Before
-from ..march import Ledger, Stepper
+from ..march import PeriodStepper, TrialRecord
 from ..time_mesh import Period, Step
 from . import jump_integral
 from .dated_breaks import lasting_breaks
 from .far_ends import FarEnd, far_end
-from .generator import Generator
+from .generator import LineOperator
 from .initial import initial_panels, initial_values
 
 DEGREE = 5  # of the interpolation between nodes
@@ -89,20 +89,20 @@ class _System(NamedTuple):
         return change
 
 
-class Implicit(Stepper[Values]):
+class Implicit(PeriodStepper[Values]):
     def __init__(
         self,
-        generator: Generator,
-        ledger: Ledger,
+        generator: LineOperator,
+        record: TrialRecord,
         period: Period,
         has_cusps: bool,
         terminal_panels: dict[int, Partition],
-        around: Callable[[list[Break]], Generator | None],
+        around: Callable[[list[Break]], LineOperator | None],
         restores_detail: bool,
     ) -> None:
         """`around` gives a generator with nodes on some breaks, or None if this one has them."""
         self.around, self.restores_detail = around, restores_detail
-        self.generator, self.ledger, self.period = generator, ledger, period
+        self.generator, self.record, self.period = generator, record, period
         self.facts, self.equation = generator.facts, generator.equation
         self.must_not_overshoot, self.terminal_panels = has_cusps, terminal_panels
         self.is_linear = self.equation.is_linear and not generator.integral
@@ -112,11 +112,11 @@ class Implicit(Stepper[Values]):
             + jump_integral.PASSES * bool(generator.integral)
         )
         self.far_ends: list[FarEnd] = []
-        ledger.cells = max(ledger.cells, len(generator.nodes.x) - 1)
+        record.cells = max(record.cells, len(generator.nodes.x) - 1)
 
     def initial(self, before: Before) -> Values:
         x = self.generator.nodes.at(before.t)[0]
-        found = initial_panels(self.facts, self.ledger, before, x, self.terminal_panels)
+        found = initial_panels(self.facts, self.record, before, x, self.terminal_panels)
         if found and before.events and self.equation.is_second_order:
             self._follow_breaks(before, found)
         generator, t = self.generator, before.t - ONE_SIDE * self.equation.maturity
@@ -157,12 +157,12 @@ class Implicit(Stepper[Values]):
         return Values(u, contact, (u - known) / length, variance)
 
     def read(self, state: Values, t: float, whole: bool) -> Profile:
-        x, ledger = self.generator.nodes.at(t)[0], self.ledger
+        x, record = self.generator.nodes.at(t)[0], self.record
         low, high = (kind not in (Kind.OPEN, Kind.UNDEFINED) for kind in self.generator.ends)
         # Each bound on the size of Y fails in its own way: at a pole of g, or in a steep tail.
         likely = float((np.abs(state.u) * self.facts.domain.probability(x)).max())
-        ledger.largest = max(ledger.largest, min(likely, self.facts.domain.size))
-        ledger.roundings = len(x) ** 0.5
+        record.largest = max(record.largest, min(likely, self.facts.domain.size))
+        record.roundings = len(x) ** 0.5
         return profile_on_nodes(
             self.equation, t, x, state.u, self.generator.nodes.cuts, (low, high)
         )
@@ -190,7 +190,7 @@ class Implicit(Stepper[Values]):
             change, error = restored_on_a_line(*given)
         else:
             change, error = 0 * u, dropped_on_a_line(*given)
-        self.ledger.add_error(error)
+        self.record.add_error(error)
         return u + change
 
     def _stage(self, t: float, length: float, known: Array, guess: Values) -> Values:
@@ -227,7 +227,7 @@ class Implicit(Stepper[Values]):
         has_free_boundary = bool(obstacles) or equation.is_second_order
 
         for iteration in range(_ITERATIONS + len(u) * has_free_boundary):
-            self.ledger.budget.spend(self.passes, len(u))
+            self.record.budget.spend(self.passes, len(u))
             for far, rise in rises:
                 u[far.end] = u[far.near] + rise
             value, (down, up), decay, own_rates = generator.linearised(

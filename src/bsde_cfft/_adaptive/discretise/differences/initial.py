@@ -15,7 +15,7 @@ from ...._numerics.quadrature import Partition
 from ...examine.facts import Facts
 from ..common import panels
 from ..dates import Before
-from ..march import Ledger
+from ..march import TrialRecord
 
 _ROOTS, _WEIGHTS = legendre.leggauss(4)
 _ROUGH = 3  # edges of panels under a hat, from which it averages; fewer smear more of a smooth Y
@@ -23,7 +23,11 @@ _PASSES = 20  # the work of searching an event for its kinks
 
 
 def initial_panels(
-    facts: Facts, ledger: Ledger, before: Before, x: Array, terminal_panels: dict[int, Partition]
+    facts: Facts,
+    record: TrialRecord,
+    before: Before,
+    x: Array,
+    terminal_panels: dict[int, Partition],
 ) -> Partition | None:
     """Those on which the function to average is smooth, or None if Y only carries over.
 
@@ -32,8 +36,8 @@ def initial_panels(
     later, domain, (axis,) = before.later, facts.domain, facts.domain.axes
     if _has_same_nodes(before, x) and not before.events:
         return None
-    ledger.budget.spend(_PASSES, len(x))
-    found = None if later else terminal_panels.get(ledger.level.domain)
+    record.budget.spend(_PASSES, len(x))
+    found = None if later else terminal_panels.get(record.level.domain)
     if found is None:
         kinks = np.asarray(() if later else facts.equation.problem.kinks)
         # What interpolation leaves in `after` is no feature.
@@ -49,10 +53,10 @@ def initial_panels(
             is_thorough=not later,
         )
     if not later:
-        terminal_panels[ledger.level.domain] = found
+        terminal_panels[record.level.domain] = found
     if found.unresolved.size:
         places, masses = found.unresolved
-        ledger.add_error(panels.unresolved(axis, places, masses, is_terminal=not later))
+        record.add_error(panels.unresolved(axis, places, masses, is_terminal=not later))
     return found
 
 

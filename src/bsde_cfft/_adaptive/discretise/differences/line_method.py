@@ -25,10 +25,10 @@ from ...state.equation import between
 from ...trial import FINER, ErrorTerm, Level, Refinement, Trial, TrialError
 from ...work import Budget
 from ..common.free_boundary import TOUCHING, one_sided
-from ..march import Ledger, Stepper, march
+from ..march import PeriodStepper, TrialRecord, march
 from ..time_mesh import Grading, Period
 from ..window import Interval
-from .generator import Generator, are_jumps_diffusive
+from .generator import LineOperator, are_jumps_diffusive
 from .implicit import CUSP_POWER, Implicit, Values, profile_on_nodes
 from .jump_integral import JumpIntegral, weight_for
 from .nodes import NodePlan
@@ -51,17 +51,17 @@ class DifferencesOnALine(Differences[Values]):
 
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
-        (stretches,), (axis,) = facts.stretches, facts.domain.axes
-        self.starts = [stretch.start for stretch in stretches]
+        (time_intervals,), (axis,) = facts.time_intervals, facts.domain.axes
+        self.starts = [stretch.start for stretch in time_intervals]
         ends = [*self.starts[1:], self.equation.maturity]
-        self.plans = [plan_line(facts, *each) for each in zip(stretches, ends, strict=True)]
+        self.plans = [plan_line(facts, *each) for each in zip(time_intervals, ends, strict=True)]
         self.window = Interval(facts, is_generous=False)
         self.checks_domain = not all(axis.boundaries)
         self.refinements = (_WITH_RESTARTS if facts.timeline.restarts.size else _TOGETHER,)
         self.has_cusps = bool(self.plans[-1].cusps.size)
         self.grading = _AT_A_CUSP if self.has_cusps or self._starts_from_a_root() else _AT_A_KINK
         self.terminal_panels: dict[int, Partition] = {}
-        self._last: tuple[Ledger, NodePlan, Generator] | None = None
+        self._last: tuple[TrialRecord, NodePlan, LineOperator] | None = None
 
     def multiple(self, level: Level) -> int:
         return 2 ** (level.space // 2)
@@ -79,21 +79,23 @@ class DifferencesOnALine(Differences[Values]):
             steps = max(steps, axis.steepness**2)
         return Level(time=max(math.ceil(math.log2(steps / self.steps(Level()))), 0))
 
-    def stepper(self, ledger: Ledger, period: Period, restores: bool = False) -> Stepper[Values]:
+    def stepper(
+        self, record: TrialRecord, period: Period, restores: bool = False
+    ) -> PeriodStepper[Values]:
         """If it `restores`, Y gains what the driver would make of the detail that is dropped."""
         plan = self.plans[bisect.bisect(self.starts, (period.start + period.end) / 2) - 1]
         last = self._last
-        if last is None or last[0] is not ledger or last[1] is not plan:  # periods share nodes
-            last = self._last = ledger, plan, self._generator(plan, ledger.level)
+        if last is None or last[0] is not record or last[1] is not plan:  # periods share nodes
+            last = self._last = record, plan, self._generator(plan, record.level)
 
-        def around(breaks: list[Break]) -> Generator | None:
+        def around(breaks: list[Break]) -> LineOperator | None:
             if (fitted := with_breaks(plan, breaks)) is plan:
                 return None
-            self._last = ledger, plan, self._generator(fitted, ledger.level)
+            self._last = record, plan, self._generator(fitted, record.level)
             return self._last[2]
 
         return Implicit(
-            last[2], ledger, period, self.has_cusps, self.terminal_panels, around, restores
+            last[2], record, period, self.has_cusps, self.terminal_panels, around, restores
         )
 
     def run(self, level: Level, budget: Budget) -> Trial:
@@ -108,10 +110,10 @@ class DifferencesOnALine(Differences[Values]):
             or dropped < _PRESSING * self.facts.request.tolerance
         ):
             return trial
-        ledger = Ledger(level, budget)
-        stepper_of = partial(self.stepper, ledger, restores=True)
+        record = TrialRecord(level, budget)
+        stepper_of = partial(self.stepper, record, restores=True)
         try:
-            other = march(self.facts, self.periods, self.parts(level), stepper_of, ledger)
+            other = march(self.facts, self.periods, self.parts(level), stepper_of, record)
         except TrialError:
             return trial
         change = self.window.worst(self.window.difference(self.with_z0(trial), self.with_z0(other)))
@@ -147,12 +149,12 @@ class DifferencesOnALine(Differences[Values]):
     def between_nodes(self, level: Level, trial: Trial) -> Iterator[ErrorTerm]:
         yield from super().between_nodes(level, trial)
         (x,) = trial.nodes(self.facts.audit_times[0]).axes
-        if untracked := [each for plan in self.plans for each in plan.untracked]:
-            yield self._untracked_peaks(untracked, x)
+        if irregular := [each for plan in self.plans for each in plan.irregular]:
+            yield self._irregular_peaks(irregular, x)
         for name in OBSTACLES:
             if any(
                 name in each.breaks and each.breaks[name].is_rough
-                for each in self.facts.stretches[0]
+                for each in self.facts.time_intervals[0]
             ):
                 yield self._unfound_peaks(name, x)
 
@@ -166,15 +168,15 @@ class DifferencesOnALine(Differences[Values]):
         kinks = () if self.equation.is_linear else self.facts.terminal_breaks[0]
         return any(has_infinite_slope(self.equation, self.domain, each.x) for each in kinks)
 
-    def _generator(self, plan: NodePlan, level: Level) -> Generator:
+    def _generator(self, plan: NodePlan, level: Level) -> LineOperator:
         nodes, integral = plan.nodes(level.domain, self.multiple(level), is_doubled=True), None
         if jumps := self.domain.jumps:
             integral = JumpIntegral(jumps, nodes.x, weight_for(self.facts, nodes.x[[0, -1]]))
-        return Generator(self.facts, nodes, integral)
+        return LineOperator(self.facts, nodes, integral)
 
-    def _untracked_peaks(self, untracked: list[Break], nodes: Array) -> ErrorTerm:
+    def _irregular_peaks(self, irregular: list[Break], nodes: Array) -> ErrorTerm:
         """Y is held at the nearest node instead, which errs by up to half a cell's rise."""
-        (axis,), (x, jump, turn) = self.domain.axes, np.array(untracked).T
+        (axis,), (x, jump, turn) = self.domain.axes, np.array(irregular).T
         slope = np.abs(turn) + np.abs(jump) / axis.length(x)
         error = slope * np.interp(x, nodes, np.gradient(nodes)) * axis.probability(x) / 2
         cause = "a kink or jump of an obstacle that moves too irregularly for nodes to follow"

@@ -15,7 +15,7 @@ import numpy as np
 from ...._checks import EPS, Array
 from ...domain.quantiles import MEDIAN, SCORES
 from ...domain.record import Axis
-from ...examine.breakpoints import Break, Track
+from ...examine.breakpoints import Break, Trajectory
 from ...trial import MAX_NARROWING
 
 _CLUSTER_RANGE = 2.0  # standard deviations, beyond which a cluster adds few nodes
@@ -35,15 +35,15 @@ class Nodes:
     x: Array
     cuts: Array  # the index of the node on each anchor, or of the second of two
     knots: Array  # the ends and the anchors
-    tracks: dict[int, Track]  # of those knots that move
+    trajectories: dict[int, Trajectory]  # of those knots that move
 
     def at(self, t: float) -> tuple[Array, Array | float]:
         """The positions and the velocities."""
-        if not self.tracks:
+        if not self.trajectories:
             return self.x, 0.0
         shifts, speeds = np.zeros((2, len(self.knots)))
-        for i, track in self.tracks.items():
-            shifts[i], speeds[i] = track.path(t) - self.knots[i], track.velocity(t)
+        for i, trajectory in self.trajectories.items():
+            shifts[i], speeds[i] = trajectory.path(t) - self.knots[i], trajectory.velocity(t)
         return self.x + np.interp(self.x, self.knots, shifts), np.interp(self.x, self.knots, speeds)
 
 
@@ -85,8 +85,8 @@ class NodePlan:
     anchors: Array = field(default_factory=_none)  # the points that get a node
     clusters: Array = field(default_factory=_none)  # those that draw nodes, in standard deviations
     cusps: Array = field(default_factory=_none)  # jumps of Y under a driver, which draw more
-    tracks: dict[float, Track] = field(default_factory=dict)  # by anchor
-    untracked: tuple[Break, ...] = ()  # peaks of an obstacle that have no anchor
+    trajectories: dict[float, Trajectory] = field(default_factory=dict)  # by anchor
+    irregular: tuple[Break, ...] = ()  # peaks of an obstacle that have no anchor
     narrowest: int = 0  # the lowest level of the domain whose ends every grid has as knots
 
     @cached_property
@@ -122,15 +122,20 @@ class NodePlan:
             if x[end] == boundary.x and not boundary.is_closed and last / before > _MAX_RATIO:
                 x[end] = x[end + inward] - _MAX_RATIO * before
 
-        at, tracks = index[is_anchor], [self.tracks.get(x) for x in knots.tolist()]
+        at, trajectories = index[is_anchor], [self.trajectories.get(x) for x in knots.tolist()]
         if not is_doubled:
             return Nodes(x, at, knots, {})
         gap = DOUBLE_NODE_GAP * self.axis.length(x[at]) + 8 * EPS * np.abs(x[at])
-        gap += 3 * np.array([track.misfit if track else 0.0 for track in tracks])[is_anchor]
+        gap += (
+            3
+            * np.array([trajectory.misfit if trajectory else 0.0 for trajectory in trajectories])[
+                is_anchor
+            ]
+        )
         gap = np.minimum(gap, np.minimum(x[at] - x[at - 1], x[at + 1] - x[at]) / 4)
         x[at] -= gap
         x = np.insert(x, at + 1, x[at] + 2 * gap)
-        moving = {i: track for i, track in enumerate(tracks) if track}
+        moving = {i: trajectory for i, trajectory in enumerate(trajectories) if trajectory}
         return Nodes(x, at + 1 + np.arange(len(at)), knots, moving)
 
     def _tabulate_count(self, widenings: int) -> tuple[Array, Array]:

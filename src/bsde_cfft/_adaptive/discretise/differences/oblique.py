@@ -17,7 +17,7 @@ from ...._numerics.coordinates import AxisMap, Coordinates
 from ...domain.axis_maps import fit_axis_map, is_clear_of_boundaries
 from ...domain.lamperti import transform
 from ...domain.marginal import Marginal
-from ...domain.paths import Paths, drift_jacobian, quantiles_of, simulate
+from ...domain.paths import SamplePaths, drift_jacobian, quantiles_of, simulate
 from ...domain.quantiles import SIDE, by_side
 from ...domain.record import Axis
 from ...examine.facts import Facts
@@ -69,7 +69,7 @@ class ObliqueFrame:
     def _start(self) -> Coordinates:
         return self.coordinates(0.0)
 
-    def seen(self, paths: Paths) -> Paths:
+    def seen(self, paths: SamplePaths) -> SamplePaths:
         """The same paths in s."""
         rows = zip(paths.times.tolist(), paths.x, strict=True)
         return replace(paths, x=np.array([self.coordinates(t).s(x) for t, x in rows]))
@@ -121,7 +121,7 @@ def _rotation(facts: Facts) -> tuple[Array, Array]:
     return rotation, rotation @ np.linalg.lstsq(jacobian, drift, rcond=None)[0]
 
 
-def _decorrelated(frame: ObliqueFrame, paths: Paths) -> ObliqueFrame | None:
+def _decorrelated(frame: ObliqueFrame, paths: SamplePaths) -> ObliqueFrame | None:
     """Sheared so that s has unit covariance where it is widest. None if some q never spreads."""
     q = frame.seen(paths).x
     covariance = max(map(np.cov, q), key=lambda each: float(np.prod(np.diag(each))))
@@ -141,7 +141,7 @@ def _added_drift(facts: Facts) -> float:
     return float((np.abs(np.linalg.inv(loadings)) @ np.maximum(-added.low, added.high)).max())
 
 
-def _axes(facts: Facts, frame: ObliqueFrame, paths: Paths) -> tuple[Axis, ...]:
+def _axes(facts: Facts, frame: ObliqueFrame, paths: SamplePaths) -> tuple[Axis, ...]:
     """The quantiles of each s, widened by the added drift and by a margin of one deviation."""
     line = transform(Marginal(0.0, 1.0, 0.0, 1.0), [0.0])  # on which w is s itself
     covers = extremes(frame.coordinates(0.0).s(vertices(facts.request.cover)))

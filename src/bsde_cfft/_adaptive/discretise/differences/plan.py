@@ -1,7 +1,7 @@
 """Choose the points of an axis that get a node, and those that draw nodes toward them.
 
 An anchor is a point that gets a node: a kink or jump of a coefficient, or a peak of an obstacle. It
-stands still, or moves along a track that its node follows. A cluster draws more nodes toward it. A
+stands still, or moves along a trajectory that its node follows. A cluster draws more nodes toward it. A
 cusp, which is a jump of Y under a nonlinear driver, draws them more strongly still.
 """
 
@@ -14,9 +14,9 @@ from ...._checks import Array, Function
 from ...._functions import OBSTACLES
 from ...domain.boundaries import Kind
 from ...domain.record import Axis
-from ...examine.breakpoints import Break, Track
+from ...examine.breakpoints import Break, Trajectory
 from ...examine.facts import Facts
-from ...examine.features import Stretch
+from ...examine.features import TimeInterval
 from ...trial import WIDENING
 from ..dates import ONE_SIDE
 from .dated_breaks import jump_at_barrier
@@ -29,7 +29,7 @@ _CLUSTER_WIDTH = 0.3  # standard deviations; less serves a thinner layer, with m
 _CLUSTERS = 8  # at most, the nearest to x0
 _MAX_ANCHORS = 400  # beyond this, kinks are left between nodes
 _CLEARANCE = 1e-5  # standard deviations: a break found this near a knot may be that knot's own
-_TRACK_TIMES = 149  # at which a moving break must be clear of the other knots
+_TRAJECTORY_TIMES = 149  # at which a moving break must be clear of the other knots
 # In several dimensions every node counts, so they are fewer and closer to the median.
 _BOX_DENSITY = 1.3
 _BOX_FEWEST = 5
@@ -42,7 +42,7 @@ _BOX_CLUSTER_WIDTH = 0.3
 _BOX_WIDENING = 1.5  # far cells are few there, and simulated tails are rough
 
 
-def plan_line(facts: Facts, stretch: Stretch, end: float) -> NodePlan:
+def plan_line(facts: Facts, stretch: TimeInterval, end: float) -> NodePlan:
     """The nodes in one dimension, for the stretch of time that lasts until `end`."""
     equation, (axis,), breaks = facts.equation, facts.domain.axes, stretch.breaks
     peaks = [breaks[name] for name in OBSTACLES if name in breaks]
@@ -62,25 +62,25 @@ def plan_line(facts: Facts, stretch: Stretch, end: float) -> NodePlan:
     if not equation.is_linear:
         cusps += [x for x in barriers if _starts_with_a_jump(facts, x)]
 
-    tracks: dict[float, Track] = {}
-    untracked = [each for found in peaks for each in found.untracked]
-    times = np.linspace(stretch.start, end, _TRACK_TIMES)
+    trajectories: dict[float, Trajectory] = {}
+    irregular = [each for found in peaks for each in found.irregular]
+    times = np.linspace(stretch.start, end, _TRAJECTORY_TIMES)
     # A nonlinear Y may blow up on a wider domain, and then a narrower one is tried.
     narrowest = 0 if equation.is_linear else -1
     ends = ends_of(axis, WIDENING, range(narrowest, 1))
     paths = [np.full(len(times), x) for x in (*ends, *anchors)]
     for name, found in breaks.items():
-        for track in found.moving:
-            path = track.path(times)
-            # Nodes cannot pass each other, so a track must stay clear of every other knot.
+        for trajectory in found.moving:
+            path = trajectory.path(times)
+            # Nodes cannot pass each other, so a trajectory must stay clear of every other knot.
             if all(np.ptp(np.sign(path - other)) == 0 for other in paths):
                 paths.append(path)
-                tracks[float(path[0])] = track
+                trajectories[float(path[0])] = trajectory
             elif name in OBSTACLES and not any(np.allclose(path, other) for other in paths):
                 slope = facts.domain.size / float(axis.length(path[:1])[0])
-                untracked += [Break(float(x), 0.0, slope) for x in path[:: len(times) // 8]]
+                irregular += [Break(float(x), 0.0, slope) for x in path[:: len(times) // 8]]
 
-    sharp = [*(b.x for found in peaks for b in found.standing), *tracks, *barriers, *kinks]
+    sharp = [*(b.x for found in peaks for b in found.standing), *trajectories, *barriers, *kinks]
     if axis.travel > 1 and equation.has_obstacle:
         sharp.append(axis.lamperti.x0)  # against a drift, an obstacle is felt only in a thin layer
     return NodePlan(
@@ -90,11 +90,11 @@ def plan_line(facts: Facts, stretch: Stretch, end: float) -> NodePlan:
         fewest=2,
         widening=WIDENING,
         cluster_width=_CLUSTER_WIDTH,
-        anchors=np.union1d(anchors, list(tracks)),
+        anchors=np.union1d(anchors, list(trajectories)),
         clusters=_nearest(sharp, axis),
         cusps=_nearest(cusps, axis),
-        tracks=tracks,
-        untracked=tuple(untracked),
+        trajectories=trajectories,
+        irregular=tuple(irregular),
         narrowest=narrowest,
     )
 
@@ -102,7 +102,7 @@ def plan_line(facts: Facts, stretch: Stretch, end: float) -> NodePlan:
 def with_breaks(plan: NodePlan, breaks: list[Break]) -> NodePlan:
     """`plan` with an anchor on each of these breaks of Y. It is `plan` itself if none is new."""
     axis, taken, new = plan.axis, [*plan.anchors, *_barriers(plan.axis)], []
-    for each in () if plan.tracks else breaks[:_MAX_ANCHORS]:  # a track might cross them
+    for each in () if plan.trajectories else breaks[:_MAX_ANCHORS]:  # a trajectory might cross them
         is_inside = axis.span[0] < axis.lamperti.w(np.array(each.x)) < axis.span[1]
         if is_inside and _is_clear(axis, each.x, taken):
             taken.append(each.x)
@@ -121,7 +121,7 @@ def with_breaks(plan: NodePlan, breaks: list[Break]) -> NodePlan:
 
 def plan_axis(facts: Facts, index: int, axis: Axis, shift: float) -> NodePlan:
     """The nodes along one axis of a box, which has moved by `shift` at maturity."""
-    (stretch,) = facts.stretches[index]
+    (stretch,) = facts.time_intervals[index]
     breaks = [("terminal", b._replace(x=b.x - shift)) for b in facts.terminal_breaks[index]]
     breaks += [(name, b) for name, found in stretch.breaks.items() for b in found.standing]
     separation = _BOX_SEPARATION[facts.equation.has_obstacle] * axis.deviation

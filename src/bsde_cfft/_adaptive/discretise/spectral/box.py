@@ -24,11 +24,11 @@ from ...examine.facts import Facts
 from ...state.equation import Unknowns
 from ...trial import ErrorTerm, Level, blow_up
 from ..audit.detail import dropped_on_a_box
-from ..box_window import Shells
+from ..box_window import BoxWindow
 from ..common import sampling
 from ..common.in_frame import FrameCoefficients, factors
 from ..dates import Before
-from ..march import ROUNDINGS, Ledger, Stepper
+from ..march import ROUNDINGS, PeriodStepper, TrialRecord
 from ..time_mesh import Period, Step
 from .box_layout import BoxLayout
 from .convolution import TOO_FEW_MODES
@@ -85,29 +85,29 @@ def left_over_terms(found: FrameCoefficients, diffusion: Sequence[float], maturi
     return {orders: factor for orders, factor in terms.items() if np.abs(factor).max() > least}
 
 
-class Box(Stepper[BoxState]):
+class Box(PeriodStepper[BoxState]):
     """With no term left over, so that each step is one exact convolution."""
 
     def __init__(
         self,
         facts: Facts,
         layout: BoxLayout,
-        window: Shells,
-        ledger: Ledger,
+        window: BoxWindow,
+        record: TrialRecord,
         period: Period,
         grid: CosineGrid,
     ) -> None:
         self.facts, self.equation, self.layout, self.window = facts, facts.equation, layout, window
-        self.ledger, self.period, (self.axes, self.samples) = ledger, period, grid
+        self.record, self.period, (self.axes, self.samples) = record, period, grid
         self.cells = math.prod(axis.cells for axis in self.axes)
-        ledger.cells = max(ledger.cells, self.cells)
+        record.cells = max(record.cells, self.cells)
         retain_heap(8 * len(self.axes) * max(self.cells, 2**16))
 
     def initial(self, before: Before) -> BoxState:
-        ledger = self.ledger
+        record = self.record
         domain = self.facts.domain
         pairs = list(zip(self.axes, self.samples, strict=True))
-        ledger.budget.spend(sampling.PASSES, math.prod(self.samples))
+        record.budget.spend(sampling.PASSES, math.prod(self.samples))
         lattice = Lattice(self.layout.frame(before.t), tuple(a.points(n) for a, n in pairs))
         later = before.later.y_at if before.later else None
         assert later is None or isinstance(later, CosineSeries)
@@ -123,15 +123,15 @@ class Box(Stepper[BoxState]):
             sampled, later, lattice, matrices, len(pairs) - 1, domain.negligible
         )
         if corners.size:
-            ledger.add_error(self._missed_at_corners(corners, lattice, before.t))
-        ledger.largest = max(ledger.largest, float(np.abs(modes).sum()))
+            record.add_error(self._missed_at_corners(corners, lattice, before.t))
+        record.largest = max(record.largest, float(np.abs(modes).sum()))
         return BoxState(modes, MAX_GROWTH * max(1.0, float(np.abs(modes).max())))
 
     def steps(self, parts: int, state: BoxState) -> Iterable[Step]:
         return self.period.steps_in_runs(parts)
 
     def step(self, state: BoxState, t: float, dt: float) -> BoxState:
-        self.ledger.budget.spend(0.1, self.cells)
+        self.record.budget.spend(0.1, self.cells)
         diffusion = np.diag(self.factors_at(t, self.equation.start).a[..., 0])
         rates = zip(diffusion, self.axes, strict=True)
         decays = [np.exp(-dt * each * axis.frequencies**2) for each, axis in rates]
@@ -149,7 +149,7 @@ class Box(Stepper[BoxState]):
     def reported_modes(self, state: BoxState) -> Array:
         """No trial with more nodes is run, so the last modes stand for those beyond the grid."""
         last = sum(float(np.abs(state.modes.take(-1, i)).sum()) for i in range(len(self.axes)))
-        self.ledger.add_error(ErrorTerm(TOO_FEW_MODES, last, Level(space=1)))
+        self.record.add_error(ErrorTerm(TOO_FEW_MODES, last, Level(space=1)))
         return state.modes
 
     def exact(self, t: float, y: Function) -> Profile:
@@ -190,12 +190,12 @@ class SteppedBox(Box):
         self,
         facts: Facts,
         layout: BoxLayout,
-        window: Shells,
-        ledger: Ledger,
+        window: BoxWindow,
+        record: TrialRecord,
         period: Period,
         grid: CosineGrid,
     ) -> None:
-        super().__init__(facts, layout, window, ledger, period, grid)
+        super().__init__(facts, layout, window, record, period, grid)
         axes = self.axes
         # As in one dimension, the remainder is filtered to keep the mirror's ringing out of it.
         self.waves = [[a.waves(a.points(), k) * low_pass(a.cells) for k in range(3)] for a in axes]
@@ -221,12 +221,12 @@ class SteppedBox(Box):
             for i, axis in enumerate(self.axes)
             if a[i, i].any()
         )
-        self.ledger.add_error(dropped_on_a_box(self.facts, self.period, before, seen, cell_time))
+        self.record.add_error(dropped_on_a_box(self.facts, self.period, before, seen, cell_time))
         return state
 
     def step(self, state: BoxState, t: float, dt: float) -> BoxState:
         d = len(self.axes)
-        self.ledger.budget.spend(d * (1 if self.layout.is_constant else 2), self.cells)
+        self.record.budget.spend(d * (1 if self.layout.is_constant else 2), self.cells)
         a = self.coefficients(self._key(t + dt / 2)).a
         along = np.einsum("iip->ip", a)
         # The largest along each axis, so that what is left over is stable when it is explicit.
@@ -234,7 +234,7 @@ class SteppedBox(Box):
         if np.abs(a[np.triu_indices(d, 1)]).max() > largest.min() / 2:
             largest = largest * _CROSS_TERMS[d]
         diffusion = tuple(largest.tolist())
-        self.ledger.add_error(
+        self.record.add_error(
             overdamped(2 * dt * float((largest - along.mean(axis=1)).max()), self.facts.domain.size)
         )
 

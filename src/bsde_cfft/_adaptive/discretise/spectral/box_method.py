@@ -16,10 +16,10 @@ from ...._solution import check_history_size
 from ...examine.facts import Facts
 from ...trial import SHORTER, WIDENING, ErrorTerm, Level, Refinement, Trial
 from ...work import CALL_OVERHEAD, Budget
-from ..box_window import SHELL, SHOWN, Shells
+from ..box_window import BIN_WIDTH, SHOWN, BoxWindow
 from ..common import sampling
 from ..common.in_frame import extremes, factors, vertices
-from ..march import Ledger, Stepper
+from ..march import PeriodStepper, TrialRecord
 from ..method import Method
 from ..time_mesh import Grading, Period
 from .box import Box, BoxState, CosineGrid, SteppedBox, left_over_terms
@@ -39,11 +39,22 @@ _LEAST_RANGE = 1e3  # between the size of Y and an error that is left out
 _TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials hold
 _CORE = 2  # rings of the window, beyond the cover, on which the tolerance holds too
 _SIDES = np.array([-1, 1])
-_LUCK = 20.0  # less than in one dimension, for a difference is the largest over a whole patch
-_IN_TIME = Refinement(SHORTER, "the time step", max_ratio=12, min_factor=0.5, luck=_LUCK)
-_IN_SPACE = Refinement(Level(space=1), "the grid spacing", max_ratio=12, luck=_LUCK)
+_MAX_CANCELLATION = (
+    20.0  # less than in one dimension, for a difference is the largest over a whole patch
+)
+_IN_TIME = Refinement(
+    SHORTER, "the time step", max_ratio=12, min_factor=0.5, max_cancellation=_MAX_CANCELLATION
+)
+_IN_SPACE = Refinement(
+    Level(space=1), "the grid spacing", max_ratio=12, max_cancellation=_MAX_CANCELLATION
+)
 _SAMPLING = Refinement(
-    Level(samples=1), "the sampling of Y", max_ratio=2.5, min_factor=1.5, memory=2, luck=_LUCK
+    Level(samples=1),
+    "the sampling of Y",
+    max_ratio=2.5,
+    min_factor=1.5,
+    memory=2,
+    max_cancellation=_MAX_CANCELLATION,
 )
 
 
@@ -59,7 +70,7 @@ def on_a_box(facts: Facts) -> "SpectralBox | None":
 
 class SpectralBox(Method[BoxState]):
     minor = 1 / 3  # a trial at the last level costs as much as all before it
-    window: Shells
+    window: BoxWindow
 
     def __init__(self, facts: Facts, layout: BoxLayout) -> None:
         super().__init__(facts)
@@ -76,11 +87,11 @@ class SpectralBox(Method[BoxState]):
 
         shown = Coordinates(layout.still.maps, layout.shear, layout.still.origin)
         cover = extremes(shown.s(vertices(facts.request.cover)))
-        self.window = Shells(
+        self.window = BoxWindow(
             facts, cover, lambda t: np.tile(_SIDES * np.inf, (d, 1)), self._place, core=_CORE
         )
         # A box that is checked against a wider one need hold only what the tolerance applies to.
-        margin = _CORE * SHELL * equation.has("events") if self.checks_domain else SHOWN[d]
+        margin = _CORE * BIN_WIDTH * equation.has("events") if self.checks_domain else SHOWN[d]
         start = layout.still.inverse @ layout.shear @ vertices(cover + margin * _SIDES)
         self.core = extremes(start) + layout.middle
 
@@ -123,9 +134,9 @@ class SpectralBox(Method[BoxState]):
     def cells(self, level: Level) -> int:
         return max(math.prod(a.cells for a in self.grid(level, each).axes) for each in self.periods)
 
-    def stepper(self, ledger: Ledger, period: Period) -> Stepper[BoxState]:
-        kind, grid = Box if self.is_exact else SteppedBox, self.grid(ledger.level, period)
-        return kind(self.facts, self.layout, self.window, ledger, period, grid)
+    def stepper(self, record: TrialRecord, period: Period) -> PeriodStepper[BoxState]:
+        kind, grid = Box if self.is_exact else SteppedBox, self.grid(record.level, period)
+        return kind(self.facts, self.layout, self.window, record, period, grid)
 
     def first_level(self, budget: Budget) -> Level:
         if self.is_exact:

@@ -14,7 +14,7 @@ from ...._checks import EPS, Array
 from ...._profile import Profile
 from ...trial import FINER, ErrorTerm
 from ..dates import Before
-from ..march import Ledger
+from ..march import TrialRecord
 from ..time_mesh import Period
 from .line import Line, Shared
 from .projection import SAMPLED
@@ -23,14 +23,14 @@ _TOP_MODES = 4  # whose size stands for that of the modes beyond the grid
 TOO_FEW_MODES = "the grid spacing (X diffuses too little to smooth Y)"
 
 
-class Convolution(Line[list[Array]]):
+class ExactConvolution(Line[list[Array]]):
     """Y is the weight times a function v, and the weight is a sum of up to two exponentials.
 
     Each exponential times v is convolved apart, so a state holds the modes of v for each of them.
     """
 
-    def __init__(self, shared: Shared, ledger: Ledger, period: Period, spacing: float) -> None:
-        super().__init__(shared, ledger, period, spacing)
+    def __init__(self, shared: Shared, record: TrialRecord, period: Period, spacing: float) -> None:
+        super().__init__(shared, record, period, spacing)
         self.terms, jumps, basis = self.layout.weight.terms(), self.facts.domain.jumps, self.basis
         rates = [term.only_rate for term in self.terms]
         self.exponents = [basis.iv + rate for rate in rates]
@@ -38,16 +38,16 @@ class Convolution(Line[list[Array]]):
 
     def initial(self, before: Before) -> list[Array]:
         series, later = before.later.y_at if before.later else None, None
-        if isinstance(series, _Series) and series.stepper.basis is self.basis:
+        if isinstance(series, _LazySeries) and series.stepper.basis is self.basis:
             later = series.within_cells()
         return [self.modes_of(before, later=later)] * len(self.terms)
 
     def step(self, state: list[Array], t: float, dt: float) -> list[Array]:
-        self.ledger.budget.spend(len(state), self.basis.n)
+        self.record.budget.spend(len(state), self.basis.n)
         mean, variance = self.layout.increment(self.facts, t, t + dt)
         discounting = self.facts.integral("discount", t, t + dt)
         if jumps := self.facts.domain.jumps:  # their symbol is a difference of two such numbers
-            self.ledger.roundings += jumps.rate * dt
+            self.record.roundings += jumps.rate * dt
         return [
             modes * np.exp((variance / 2 * w + mean) * w + (jumping * dt - discounting))
             for modes, w, jumping in zip(state, self.exponents, self.jumping, strict=True)
@@ -60,24 +60,24 @@ class Convolution(Line[list[Array]]):
         return total[0], total[1]
 
     def read(self, state: list[Array], t: float, whole: bool) -> Profile:
-        ledger = self.ledger
+        record = self.record
         for modes in state:
             # The modes beyond the grid fall at least as 1 / k, so the last ones bound their effect.
             beyond = float(np.abs(modes[-_TOP_MODES:]).max())
-            if beyond > EPS * ledger.roundings * ledger.largest:
-                ledger.add_error(ErrorTerm(TOO_FEW_MODES, beyond, FINER))
+            if beyond > EPS * record.roundings * record.largest:
+                record.add_error(ErrorTerm(TOO_FEW_MODES, beyond, FINER))
         if t != self.period.start or not t or self.is_odd:
             return super().read(state, t, whole)
         # Only the period before this one reads it, and that needs no arrays.
-        series, nothing = _Series(self, state, t), np.empty(0)
+        series, nothing = _LazySeries(self, state, t), np.empty(0)
         return Profile(t, nothing, nothing, nothing, series, np.zeros_like)
 
 
 @dataclass(frozen=True, eq=False)
-class _Series:
+class _LazySeries:
     """Y just after a date. It is tabulated only if it is read at other points than a grid's own."""
 
-    stepper: Convolution
+    stepper: ExactConvolution
     state: list[Array]
     t: float
 
@@ -97,7 +97,7 @@ class _Series:
         return Line.read(self.stepper, self.state, self.t, True)
 
 
-class KnockOut(Convolution):
+class KnockOut(ExactConvolution):
     """The same between barriers, by the method of images.
 
     Dividing by the weight exp(-drift x / volatility^2) leaves a pure diffusion, which an odd mirror

@@ -23,7 +23,7 @@ from ...examine.facts import Facts
 from ...state.functions import may_have_features
 from ..common import panels
 from ..dates import Before
-from ..march import Ledger, State, Stepper
+from ..march import PeriodStepper, State, TrialRecord
 from ..time_mesh import Period, Step
 from . import projection
 from .layout import Layout
@@ -52,15 +52,15 @@ class Shared:
     )
 
 
-class Line(Stepper[State]):
+class Line(PeriodStepper[State]):
     is_odd = False  # whether the mirror image has the opposite sign
 
-    def __init__(self, shared: Shared, ledger: Ledger, period: Period, spacing: float) -> None:
-        self.shared, self.ledger, self.period = shared, ledger, period
+    def __init__(self, shared: Shared, record: TrialRecord, period: Period, spacing: float) -> None:
+        self.shared, self.record, self.period = shared, record, period
         self.facts, self.equation, self.layout = shared.facts, shared.facts.equation, shared.layout
-        self.basis = shared.mirror(*self.layout.cells(ledger.level, spacing))
+        self.basis = shared.mirror(*self.layout.cells(record.level, spacing))
         self.density = DENSITY * (2 if self.equation.has("events") else 1)
-        ledger.cells = max(ledger.cells, self.basis.n)
+        record.cells = max(record.cells, self.basis.n)
         retain_heap(self.basis.s.nbytes * _LARGEST_ARRAY)
 
     @abstractmethod
@@ -74,7 +74,7 @@ class Line(Stepper[State]):
 
         `later` may hold Y just after that time, as `Mirror.within_cells` gives it.
         """
-        layout, ledger, basis, t = self.layout, self.ledger, self.basis, before.t
+        layout, record, basis, t = self.layout, self.record, self.basis, before.t
 
         def weighted(s: Array, known: Array | None = None) -> Array:
             x = layout.x(t, s)
@@ -86,9 +86,9 @@ class Line(Stepper[State]):
             modes = basis.integrate(weighted, found.edges, self.is_odd)
             unresolved = found.unresolved
         else:
-            ledger.budget.spend(_PROJECTION_PASSES, basis.n)
+            record.budget.spend(_PROJECTION_PASSES, basis.n)
             error, length = self._negligible, layout.deviation
-            accuracy = projection.Accuracy(error / 10, error * length, _WIDEST * length)
+            accuracy = projection.CellAccuracy(error / 10, error * length, _WIDEST * length)
             values, unresolved = projection.project(
                 weighted, basis.s - basis.ds / 2, basis.ds, later, accuracy
             )
@@ -98,11 +98,11 @@ class Line(Stepper[State]):
             x = layout.x(t, s)
             scale = layout.axis_map.derivatives(layout.axis_map.q(x))[0]
             in_x = masses * layout.weight.on(s)[0] * scale
-            ledger.add_error(
+            record.add_error(
                 panels.unresolved(self.facts.domain.axes[0], x, in_x, not before.later)
             )
-        ledger.roundings += INTERPOLATION_NOISE * bool(before.later)
-        ledger.largest *= self.facts.domain.amplifications.get(t, 1.0)
+        record.roundings += INTERPOLATION_NOISE * bool(before.later)
+        record.largest *= self.facts.domain.amplifications.get(t, 1.0)
         self._note_size(t, float(np.abs(modes).sum()) / self.basis.n)
         return modes
 
@@ -152,7 +152,7 @@ class Line(Stepper[State]):
 
     def _terminal_panels(self, weighted: Function, before: Before) -> Partition:
         problem, basis, known = self.equation.problem, self.basis, self.shared.terminal_panels
-        kinks, level = self.layout.s(before.t, np.asarray(problem.kinks)), self.ledger.level.domain
+        kinks, level = self.layout.s(before.t, np.asarray(problem.kinks)), self.record.level.domain
         if not (before.events or any(map(may_have_features, (problem.terminal, problem.obstacle)))):
             return Partition(kinks, np.empty(0), np.empty(0))
         if level not in known:
@@ -171,4 +171,4 @@ class Line(Stepper[State]):
     def _note_size(self, t: float, size: float) -> None:
         """Note values of that size, whose round-off grows with them from t back to 0."""
         grown = size * self.layout.growth ** (t / self.equation.maturity)
-        self.ledger.largest = max(self.ledger.largest, grown)
+        self.record.largest = max(self.record.largest, grown)

@@ -13,7 +13,7 @@ from ...examine.facts import Facts
 from ...trial import ErrorTerm, Level, Trial
 from ...work import Budget
 from ..common.free_boundary import one_sided
-from ..march import Ledger, Stepper
+from ..march import PeriodStepper, TrialRecord
 from ..method import Method
 from ..time_mesh import Period
 from ..window import Interval
@@ -46,7 +46,9 @@ def suits_differences_better(facts: Facts) -> bool:
     if equation.d > 1 or equation.is_coupled or (equation.is_linear and not facts.varying):
         return False
     has_front = facts.domain.added_drift.is_wide and bool(facts.terminal_breaks[0])
-    has_kink = any(found.standing for each in facts.stretches[0] for found in each.breaks.values())
+    has_kink = any(
+        found.standing for each in facts.time_intervals[0] for found in each.breaks.values()
+    )
     return (
         has_front
         or (facts.domain.bounded_growth > STRONG and facts.domain.axes[0].steepness > _FAR_FRONT)
@@ -93,8 +95,8 @@ class Spectral(Method[Any]):
             self._cells[level] = self.layout.cells(level, min(self._spacings.values()))[2]
         return self._cells[level]
 
-    def stepper(self, ledger: Ledger, period: Period) -> Stepper[Any]:
-        return self.settings.stepper(self.shared, ledger, period, self._spacings[period.end])
+    def stepper(self, record: TrialRecord, period: Period) -> PeriodStepper[Any]:
+        return self.settings.stepper(self.shared, record, period, self._spacings[period.end])
 
     def first_level(self, budget: Budget) -> Level:
         if self.settings.stepper is not RungeKutta:
@@ -102,7 +104,7 @@ class Spectral(Method[Any]):
         layout, added = self.layout, self.domain.added_drift
         left, ds, cells = layout.cells(Level(), self._spacings[self.equation.maturity])
         on = WeightedEquation(self.facts, layout, Mirror(left, ds * cells / 256, 256))
-        y = self.equation.tame_terminal(self.equation.start) / on.weight + 0 * on.x
+        y = self.equation.finite_terminal(self.equation.start) / on.weight + 0 * on.x
         factors = [
             on.factors(t, np.array([y, -on.weight_slope * y]))
             for t in self.facts.timeline.times[::3]

@@ -44,20 +44,20 @@ _FROM_PARTS = (
 Sampled = Callable[[Array, Array | None], Array]
 
 
-class Accuracy(NamedTuple):
+class CellAccuracy(NamedTuple):
     misfit: float  # a panel is left whole if a polynomial fits it this well,
     mass: float  # or if its misfit times its width is below this,
     widest: float  # provided that it is no wider than this, so that no narrow spike is missed
 
 
-class Projection(NamedTuple):
+class CellProjection(NamedTuple):
     values: Array  # shape (panels, Gauss points)
     unresolved: Array  # rows of the place and the integral of the misfit, where splitting gave up
 
 
 def project(
-    function: Sampled, left: Array, width: float, smooth: Array | None, accuracy: Accuracy
-) -> Projection:
+    function: Sampled, left: Array, width: float, smooth: Array | None, accuracy: CellAccuracy
+) -> CellProjection:
     """The panels start at `left`. `smooth` has a row for each, of values at the `SAMPLED` places.
 
     If it is given, it is interpolated to every point at which `function` is called.
@@ -69,9 +69,9 @@ def project(
     allowed = max(accuracy.misfit, accuracy.mass / width) + _NOISE * np.abs(values[:, _GAUSS // 2])
     rough = (misfit > (allowed if width <= accuracy.widest else -1.0)).nonzero()[0]
     if not rough.size or width < 16 * _PARTS * EPS * abs(left[rough[0]]):
-        return Projection(projected, np.empty((2, 0)))
+        return CellProjection(projected, np.empty((2, 0)))
     if _PARTS * len(rough) > _MAX_PANELS and width <= accuracy.widest:
-        return Projection(projected, np.array([left, misfit * width])[:, rough])
+        return CellProjection(projected, np.array([left, misfit * width])[:, rough])
 
     if smooth is not None:
         smooth = matmul(smooth[rough, :_GAUSS], _TO_PARTS)
@@ -80,4 +80,4 @@ def project(
     parts = project(function, starts, width / _PARTS, smooth, accuracy)
     projected = projected.copy()
     projected[rough] = matmul(parts.values.reshape(len(rough), -1), _FROM_PARTS)
-    return Projection(projected, parts.unresolved)
+    return CellProjection(projected, parts.unresolved)

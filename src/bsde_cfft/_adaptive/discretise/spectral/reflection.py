@@ -20,7 +20,7 @@ from ...._checks import Array, Field
 from ...._problem import BSDE
 from ...state.equation import Equation
 from ..dates import Before
-from ..march import Ledger
+from ..march import TrialRecord
 from ..time_mesh import Period, Step
 from .layout import Layout
 from .line import Line, Shared
@@ -116,8 +116,8 @@ class Reflected(NamedTuple):
 class Reflection(Line[Reflected]):
     """A linear problem with constant coefficients, above a steady obstacle with no peak."""
 
-    def __init__(self, shared: Shared, ledger: Ledger, period: Period, spacing: float) -> None:
-        super().__init__(shared, ledger, period, spacing)
+    def __init__(self, shared: Shared, record: TrialRecord, period: Period, spacing: float) -> None:
+        super().__init__(shared, record, period, spacing)
         problem, layout, s = self.equation.problem, self.layout, self.basis.s
         # Each term of the weight has a convolution of its own, and counts in its share of the sum.
         self.terms = layout.weight.terms()
@@ -148,12 +148,12 @@ class Reflection(Line[Reflected]):
             period.end - variance / self.equation.problem.volatility**2, period.first_stop
         )
         first = next(i for i, (t, _) in enumerate(steps) if t <= soonest or t in keep)
-        self.ledger.roundings = math.hypot(self.ledger.roundings, 2 * len(steps) ** 0.5)
+        self.record.roundings = math.hypot(self.record.roundings, 2 * len(steps) ** 0.5)
         return [(steps[first][0], period.end - steps[first][0]), *steps[first + 1 :]]
 
     def step(self, state: Reflected, t: float, dt: float) -> Reflected:
         basis, is_moving = self.basis, self.layout.motion is not None
-        self.ledger.budget.spend(3 if is_moving else 1, basis.n)
+        self.record.budget.spend(3 if is_moving else 1, basis.n)
         contact = Contact(self.equation, self.layout, basis.s, t) if is_moving else self.contact
         continued = state.modes * self.multipliers(dt)
         values = fft.irfft(continued)[..., : basis.n]

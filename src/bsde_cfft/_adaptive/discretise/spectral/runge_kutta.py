@@ -18,7 +18,7 @@ from ...trial import SHORTER, ErrorTerm, blow_up
 from ..audit.detail import dropped_on_a_line
 from ..common.coupling import check_for_shock, check_spread
 from ..dates import Before
-from ..march import Ledger
+from ..march import TrialRecord
 from ..time_mesh import Period
 from .line import DEGREE, Line, Shared
 from .mirror import Mirror
@@ -51,8 +51,8 @@ def overdamped(excess: float, size: float) -> ErrorTerm:
 
 
 class RungeKutta(Line[Modes]):
-    def __init__(self, shared: Shared, ledger: Ledger, period: Period, spacing: float) -> None:
-        super().__init__(shared, ledger, period, spacing)
+    def __init__(self, shared: Shared, record: TrialRecord, period: Period, spacing: float) -> None:
+        super().__init__(shared, record, period, spacing)
         basis = self.basis
         # Alternate stages then sample a kink of the driver as a grid twice as fine would.
         offsets = (0.0,) if self.facts.varying else (-0.25, 0.25)
@@ -77,13 +77,13 @@ class RungeKutta(Line[Modes]):
         s = self.fine_points(True)
         x, y = self.layout.x(end, s), self.sample(state, end, s)[0]
         seen = LocalPolynomial(x, y, DEGREE, is_even=isinstance(on.scale, float))
-        self.ledger.add_error(
+        self.record.add_error(
             dropped_on_a_line(self.facts, self.period, before, seen, self.nodes(end).axes[0])
         )
         return state
 
     def step(self, state: Modes, t: float, dt: float) -> Modes:
-        self.ledger.budget.spend(STAGES, self.basis.n)
+        self.record.budget.spend(STAGES, self.basis.n)
         equations, on, middle = self.equations, self.equations[0], t + dt / 2
         _, a, _, c = on.factors(middle)
         diffusion, excess = state.diffusion, state.excess
@@ -108,13 +108,13 @@ class RungeKutta(Line[Modes]):
         modes = etdrk4_step(state.modes, t, dt, weights, remainder, inset)
         if not sum_of_squares(modes) <= state.limit:
             raise blow_up(t)
-        self.ledger.roundings = math.hypot(self.ledger.roundings, 2.0)
+        self.record.roundings = math.hypot(self.record.roundings, 2.0)
         variance = self._check_coupling(state, modes, t, dt) if self.equation.is_coupled else 0.0
         return Modes(modes, state.limit, diffusion, excess, variance)
 
     def sample(self, state: Modes, t: float, s: Array) -> tuple[Array, Array]:
         if t == self.period.start:
-            self.ledger.add_error(overdamped(state.excess, self.facts.domain.size))
+            self.record.add_error(overdamped(state.excess, self.facts.domain.size))
         return self.layout.weight.times(s, *self.resampled(t, self.filter * state.modes, s))
 
     def _weights(self, diffusion: float, rate: float, dt: float) -> list[Array]:

@@ -18,7 +18,7 @@ from ...domain.boundaries import Kind
 from ...examine.facts import DENSE, Facts
 from ...trial import FINER, SHORTER, Level, Refinement
 from ..time_mesh import Grading
-from .convolution import Convolution, KnockOut
+from .convolution import ExactConvolution, KnockOut
 from .layout import Layout, lay_out
 from .line import INTERPOLATION_NOISE, Line
 from .reflection import Reflection, stopping_gain
@@ -60,7 +60,7 @@ def left_over(facts: Facts) -> set[str]:
 def settings_for(facts: Facts) -> Settings | None:
     terms, equation = left_over(facts), facts.equation
     if not terms or (terms <= set(COEFFICIENTS) and _is_constant_in_its_map(facts)):
-        return _exact(facts, Convolution)
+        return _exact(facts, ExactConvolution)
     if terms <= STEPPED_TERMS:
         return _stepped(facts)
     is_constant = not equation.has("jumps") and set(equation.functions) <= {"obstacle"}
@@ -87,7 +87,7 @@ def _is_constant_in_its_map(facts: Facts) -> bool:
     return bool(is_even and np.ptp(drift - bend * sigma**2 / 2) <= _ROUNDING * speed.min())
 
 
-def _exact(facts: Facts, stepper: type[Convolution], weight: Weight | None = None) -> Settings:
+def _exact(facts: Facts, stepper: type[ExactConvolution], weight: Weight | None = None) -> Settings:
     domain, dates = facts.domain, len(facts.equation.problem.events or ())
     jumps = domain.jumps.rate * facts.equation.maturity if domain.jumps else 0.0
     noise = EPS / 2 * (max(INTERPOLATION_NOISE * dates, 1) + jumps)
@@ -111,7 +111,7 @@ def _between_barriers(facts: Facts) -> Settings | None:
 
 def _stepped(facts: Facts) -> Settings | None:
     """Fourth order in time and spectral in space, so the two are refined apart if they can be."""
-    if any(found.jumps for each in facts.stretches[0] for found in each.breaks.values()):
+    if any(found.jumps for each in facts.time_intervals[0] for found in each.breaks.values()):
         return None  # a series would converge at first order, and too irregularly to estimate
     # Only a constant drift is removed exactly by moving the grid. For any other, the motion adds
     # to what the steps must resolve, so it pays only if X travels far.
