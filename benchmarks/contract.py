@@ -34,7 +34,8 @@ COLUMNS = [
 def attempt(family, seed):
     """The true and the estimated error over the tolerance, the same two for Z0, and the time.
 
-    All four errors are NaN after a refusal, and a true error is NaN if there is no reference.
+    All four errors are NaN after a refusal, and a true error is NaN if there is no reference. The
+    estimate is infinite if the solver makes none.
     """
     case = draw(family, seed)
     start, remark = time.perf_counter(), ""
@@ -43,17 +44,24 @@ def attempt(family, seed):
     except ConvergenceError as refusal:
         found, remark = Outcome(math.nan, math.nan), str(refusal)
     seconds = time.perf_counter() - start
-    true, estimate = np.max(np.abs(found.value - case.answer)), np.max(found.error)
+    true = np.max(np.abs(found.value - case.answer))
+    estimate = math.inf if found.error is None else np.max(found.error)
     true_z = np.max(np.abs(found.z0 - case.z0))
     if true_z > found.z_error:
         remark = f"Z0 has the error {true_z:.1e} and the estimate {found.z_error:.1e}."
-    if remark or true > estimate or seconds > SLOW:
+    if remark or true > min(estimate, case.tolerance) or seconds > SLOW:
         figures = f"error {true:.1e}, estimate {estimate:.1e}, tolerance {case.tolerance:.1e}"
         print(
             f"{family.__name__} {seed}: {figures}, {seconds:.1f} s, {case.label} {remark}",
             flush=True,
         )
     return true / case.tolerance, estimate / case.tolerance, true_z, found.z_error, seconds
+
+
+def underestimates(true, estimate):
+    """Counted among the problems that have both a reference and an estimate."""
+    known = np.isfinite(true + estimate).sum()
+    return f"{(true > estimate).sum()} of {known}" if known else "–"
 
 
 def summary(name, results):
@@ -64,13 +72,11 @@ def summary(name, results):
         (seconds > SLOW) & ~refused,
         np.isnan(true) & ~refused,
         true > 1,
-        true > estimate,
     )
     counts = [len(results), *(each.sum() for each in counted)]
-    known = np.isfinite(true_z).sum()
-    below = f"{(true_z > z_error).sum()} of {known}" if known else "–"
+    below = [underestimates(true, estimate), underestimates(true_z, z_error)]
     largest, median = np.fmax.reduce(true), np.median(seconds)
-    return [name, *map(str, counts), below, f"{largest:.2g}", f"{median:.2g}"]
+    return [name, *map(str, counts), *below, f"{largest:.2g}", f"{median:.2g}"]
 
 
 def main():

@@ -12,7 +12,6 @@ from scipy.special import i0
 from scipy.stats import norm
 
 from bsde_cfft import FBSDE, ConvergenceError, Grid, solve, solve_on_grid
-from tests import families
 from tests.families import systems
 from tests.references import closed
 
@@ -192,7 +191,7 @@ def test_a_payoff_that_is_huge_in_the_corners(sigma):
 
 
 def test_two_samplings_do_not_round_a_jump_alike():
-    case = families.draw(systems.two_dimensions, 30032)  # its jump runs along the turned grid
+    case = systems.two_dimensions(np.random.default_rng([30032, 36]))  # its jump follows the grid
     value, error = case.run()
     assert abs(value[0] - case.answer[0]) <= error
 

@@ -1,5 +1,7 @@
 """Seeded random problems whose answers come from outside the solver."""
 
+import zlib
+
 import numpy as np
 
 from tests.families import (
@@ -17,7 +19,7 @@ from tests.families import (
     systems,
 )
 
-# What each is, and how many problems a run draws. A family's seeds depend on its place here.
+# What each is, and how many problems a run draws.
 FAMILIES = {
     markets.european: ("European, 1e-9·max(S, K)", 400),
     markets.two_rates: ("two rates, 1e-6", 400),
@@ -82,6 +84,7 @@ FAMILIES = {
     second_order.manufactured_second_order: ("manufactured second order, 1e-6 to 1e-3", 16),
     sensitivities.z_tolerance: ("Z0 under z_tolerance, 1e-7 to 1e-4 of its size", 30),
     sensitivities.theta: ("theta, 1e-5 of its size, or 1% if American", 30),
+    restated.kept_times: ("Y at kept times, some a rounding apart, 1e-7 to 1e-3", 30),
     growth.travelling_front: ("waves of Fisher's and Nagumo's equations, 1e-3 to 1e-1", 24),
     growth.growing_tail: ("far tails under growth of up to e^50, 1e-3 to 1e-1 of Y0", 16),
     growth.switching_pulse: ("a pulse that only a large Y feels, 1e-6 to 1e-3", 16),
@@ -91,4 +94,5 @@ FAMILIES = {
 
 
 def draw(family, seed):
-    return family(np.random.default_rng([seed, list(FAMILIES).index(family)]))
+    """The draws depend on the name of the family, so that adding one leaves the others alone."""
+    return family(np.random.default_rng([seed, zlib.crc32(family.__name__.encode())]))

@@ -14,7 +14,7 @@ class Outcome(NamedTuple):
     """What the solver returned: a value with its estimated error, and Z0 with its own."""
 
     value: Any
-    error: Any
+    error: Any  # None if the solver makes no estimate, as for theta and gamma
     z0: Any = math.nan
     z_error: float = math.nan
 

@@ -5,8 +5,9 @@ import numpy as np
 from bsde_cfft import solve
 from bsde_cfft._adaptive.solve import solve_with
 from tests.families.bases import BASES
-from tests.families.case import Case, log_uniform, outcome
+from tests.families.case import Case, Outcome, log_uniform, ordinary, outcome, stock, vanilla
 from tests.families.restatements import RESTATEMENTS
+from tests.references import closed
 
 METHODS = ("spectral", "differences")
 MOST = 6  # restatements in one draw
@@ -60,3 +61,30 @@ def restated_spectral(rng):
 
 def restated_differences(rng):
     return _forced(rng, *reversed(METHODS))
+
+
+def kept_times(rng):
+    """Black-Scholes at times from two meshes, so that some differ only by rounding.
+
+    An obstacle that never binds, or an event that does nothing, changes the method and not Y. The
+    tolerance does not bind a kept time, so each error there counts against its own estimate.
+    """
+    rate, sigma, maturity, strike = ordinary(rng)
+    steps, tolerance = int(rng.integers(3, 13)), log_uniform(rng, 1e-7, 1e-3)
+    times = np.union1d(np.linspace(0, maturity, steps + 1), np.arange(steps) / steps * maturity)
+    times = np.union1d(times[times < maturity], np.nextafter(times[1], 0))
+    idle = [
+        {},
+        {"obstacle": lambda t, x: -1 - t},
+        {"events": {times[2]: lambda x, after: after(x)}},
+    ]
+    problem = stock(vanilla(strike, -1), rate, sigma, maturity, **idle[kind := rng.integers(3)])
+    answers = closed.option(100, strike, rate, sigma, maturity - times, -1)[0]
+
+    def run():
+        history = solve(problem, tolerance, keep_times=times).history
+        errors = np.array([each.y_at(problem.x0) for each in history]) - answers
+        scales = np.maximum([each.error / tolerance for each in history], 1)
+        return Outcome(answers + errors / scales, [each.error for each in history] / scales)
+
+    return Case(f"T={maturity:.3g} steps={steps} kind={kind}", run, answers, tolerance)

@@ -111,7 +111,7 @@ def boundary_gamma(rng):
 
     def run():
         quote = price(payoff, Market(spot, rate, sigma), maturity, american=True)
-        return Outcome(quote.gamma, tolerance)
+        return Outcome(quote.gamma, None)
 
     tolerance = 0.02 * (abs(gamma) + unit)
     return Case(f"{payoff} at {spot}, {rate, sigma, maturity}", run, gamma, tolerance)

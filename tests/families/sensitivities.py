@@ -64,7 +64,7 @@ def theta(rng):
         return closed_form(option, strike, hedged, maturity - t)
 
     def run():
-        return Outcome(price(option(strike), market, maturity, **terms).theta, share * size)
+        return Outcome(price(option(strike), market, maturity, **terms).theta, None)
 
     dt = maturity * math.sqrt(share) / 30
     label = f"{option(strike)} in {market}, T={maturity} {terms}"

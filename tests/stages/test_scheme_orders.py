@@ -16,7 +16,6 @@ from staging import (
 )
 
 from bsde_cfft import FBSDE, SecondOrderBSDE
-from bsde_cfft._adaptive.discretise.differences.method import differences
 from bsde_cfft._adaptive.discretise.spectral.method import spectral
 from bsde_cfft._adaptive.trial import FINER, SHORTER, Level
 
@@ -297,10 +296,24 @@ NOT_SPECTRAL = {
 
 
 @pytest.mark.parametrize("name", NOT_SPECTRAL)
-def test_the_spectral_method_declines_what_it_cannot_consume_and_differences_take_it(name):
-    facts = facts_of(**NOT_SPECTRAL[name])
-    assert spectral(facts) is None
-    assert differences(facts).cells(Level()) > 0
+def test_the_spectral_method_declines_what_it_cannot_consume(name):
+    assert spectral(facts_of(**NOT_SPECTRAL[name])) is None
+
+
+@pytest.mark.parametrize("name", NOT_SPECTRAL)
+def test_the_differences_apply_each_part_of_what_they_take(name):
+    """A part that they dropped would change Y by no more than the error of the grid."""
+    parts = NOT_SPECTRAL[name]
+
+    def y0(parts, level=HALVING):
+        method = differences_for(tolerance=1e-3, **parts)
+        return method.run(level, budget_of()).profiles[0].y_at(method.equation.start)[0]
+
+    whole = y0(parts)
+    grid_error = abs(whole - y0(parts, Level())) / 3
+    for dropped in parts.keys() - {"x0", "kind"} - ({"barriers"} if "rebate" in parts else set()):
+        without = {key: value for key, value in parts.items() if key != dropped}
+        assert abs(y0(without) - whole) > 2 * grid_error, dropped
 
 
 def test_a_barrier_out_of_reach_does_not_make_the_spectral_method_decline():

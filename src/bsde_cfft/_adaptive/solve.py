@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import instance
-from .._display.progress import StatusLine
+from .._display.progress import StatusLine, log
 from .._functions import NoZError
 from .._problem import BSDE
 from .._solution import Solution
@@ -118,6 +118,7 @@ def solve_request(
                 return _checked(request, solution_of(search))
             except Misjudged as found:
                 learned, cause = found.learned, found.cause
+                log.info("starting again, for the domain misjudged %s", cause)
             except NoZError as error:
                 raise refusal(request, no_z(error).verdict, None) from None
     raise refusal(request, f"{cause} grows with the domain; shorten the maturity.", None)

@@ -52,14 +52,12 @@ class Refinement(NamedTuple):
     cause: str  # as in ErrorTerm
     max_ratio: float  # the largest ratio by which the differences are trusted to shrink
     min_factor: float = 1.0  # the least multiple of the last difference that counts as the error
-    memory: int = 1  # how many earlier differences guard against a last one that is small by luck
-    max_cancellation: float = (
-        100.0  # the error may be this multiple of a difference that is small by luck
-    )
+    # The last difference may be small only because the errors of two trials cancel. So many earlier
+    # differences guard against that, and the error may be so many times the last difference.
+    memory: int = 1
+    max_cancellation: float = 100.0
     min_ratio: float = 1.1  # the ratio that is assumed of differences that shrink more slowly
-    cycle: int = (
-        1  # levels after which the sizes of the refinements repeat, and ratios are averaged
-    )
+    cycle: int = 1  # levels after which the sizes of refinements repeat, and ratios are averaged
 
 
 @dataclass(frozen=True)

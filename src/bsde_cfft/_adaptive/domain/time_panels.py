@@ -19,6 +19,7 @@ DENSE = (np.arange(SAMPLES) + 0.5**0.5) / SAMPLES  # their times, as parts of th
 MAX_PANELS = 20_000
 _BINS = 64  # of time; in each, the spare point with the sharpest pulse is added to the signal
 _BRIEF = 1e-3  # a panel of less than this part of the maturity may fit worse, in proportion
+_LAXER = 30.0  # how much worse known panels may fit at other points, which they were not made for
 _LOCATED = INSET / 5  # of the maturity
 _SMOOTH_DECAY = 40  # over three halvings a second difference falls 64-fold, at a kink 16 at most
 _NOISE = 1e-14
@@ -74,7 +75,7 @@ def find_panels(
     dense_signal = matmul(dense, mix)
     if known is not None:
         left, right = np.append(0, known / maturity), np.append(known / maturity, 1)
-        if not _is_rough(signal, dense_signal, left, right, accuracy).any():
+        if not _is_rough(signal, dense_signal, left, right, _LAXER * accuracy).any():
             return TimePanels(known, np.empty(0))
     edges, breaks = _refine(name, signal, dense_signal, np.empty(0), accuracy)
     if len(edges) > len(breaks) > 0:  # most of the other edges only led to the breaks

@@ -2,7 +2,7 @@
 
 The order of convergence is measured and not assumed. If the differences shrink by a ratio r, those
 still to come sum to the last one over r - 1, as in Runge's rule. An earlier difference guards
-against a last one that is small by luck.
+against a last one that is small by chance.
 """
 
 import math

@@ -1,8 +1,6 @@
-"""The last stage: refine whichever part of a discretisation errs most, until the tolerance is met.
+"""The loop that refines: measure the error of a trial, choose what to do about it, and do that.
 
-The error of a trial is a sum. Each way of refining adds a term from its trend of differences. A
-trial on a wider domain gives the error of truncating it. The method adds what no difference can
-show, which is round-off and an audit. A search ends with a result, or with `GiveUp`.
+estimate/errors.py sums the error, and choice.py chooses. A search ends with a result, or `GiveUp`.
 """
 
 import math
@@ -16,16 +14,13 @@ from ..._display.progress import log
 from ..._functions import NoZError
 from ..discretise.march import State
 from ..discretise.method import Method
+from ..estimate.errors import Errors, summed
 from ..estimate.trend import Trend
 from ..trial import WIDER, GiveUp, Level, Trial, TrialError, no_z
 from ..work import Budget, OutOfWork
+from .choice import PRESSING, Action, Choice, choose
 
-_DOMAIN = "the width of the domain (Y depends on values very far from x0)"
 _DOMAIN_MARGIN = 2.0  # on the difference that a wider domain makes
-_DOUBT = 10  # the domain is measured again once the other errors are below this multiple of its own
-_NEAR_FLOOR = 1 / 30  # refining stops once the irreducible errors are this part of the whole,
-_FLOOR = 0.9  # if they are also this part of the tolerance
-_PRESSING = 1 / 4  # an error is worth refining if it is this part of the tolerance
 _TIME_FIRST = 4  # favours the time step, for instability on a finer grid looks like a spatial error
 _PATIENCE = 2e7  # the work that is spent before a forecast is believed; less gives up too soon
 _HOPELESS = 12  # no budget reaches further than this many refinements
@@ -37,7 +32,7 @@ _RESOLVED = 100  # and after this many steps. Sooner than that, the step may jus
 
 class Best(NamedTuple):
     trial: Trial
-    estimate: Array  # as `estimate.window` describes it
+    estimate: Array  # as `Window` describes it
     level: Level
 
 
@@ -93,46 +88,49 @@ class Search(Generic[State]):
 
     def _advance(self) -> bool:
         """Take the most useful next measurement. True once the tolerance is met."""
-        level, worst, tolerance, window = self.level, self.worst, self.tolerance, self.method.window
-        trial = self._result(level)
-        is_measured = all(trend.differences for trend in self.trends)
-        is_unchecked = self.truncation_at is None and self.method.checks_domain
-        if is_unchecked and (is_measured or len(self.trends) == 1):
-            self._check_domain()
-        is_next_known = len(self.trends) == 1 and not is_measured  # so an audit can wait
-        unseen = [] if is_next_known else self.method.unseen_errors(level, trial)
-        unseen += self.method.amplified_round_off(level, self._trial(level), self.budget)
-        zero = np.zeros((len(trial.profiles), window.bins + 1))
-        estimate = zero + sum(trend.estimate() for trend in self.trends)
-        total = estimate + self.truncation + window.as_estimate(sum(term.error for term in unseen))
-        error = worst(total)
-        # An estimate that meets the tolerance counts only once its larger terms are up to date.
-        larger = (t for t in self.trends if t.size() > self.method.minor * tolerance)
-        if error <= tolerance and any(self._update(trend) for trend in larger):
+        level, trial = self.level, self._result(self.level)
+        errors = self._errors(trial)
+        is_met = errors.total <= self.tolerance
+        if is_met and self._update_larger_trends():  # an outdated estimate does not count
             return False
-        self._record(Best(trial, total, level), error)
-        if error <= tolerance:
-            return True
+        self._record(Best(trial, errors.by_bin, level), errors.total)
+        if not is_met:
+            is_exact, is_current = not self.trends, self.truncation_at == level
+            self._act(
+                choose(errors, self.tolerance, is_exact=is_exact, is_domain_current=is_current)
+            )
+        return is_met
 
-        sized = [(worst(window.as_estimate(term.error)), term.cause, term.move) for term in unseen]
-        sized.sort(key=lambda each: -each[0])
-        self._check_floor([(size, cause) for size, cause, move in sized if move is None], error)
-        missed, cause, move = next((each for each in sized if each[2]), (0.0, "", None))
-        truncation = worst(zero + self.truncation)
-        # Differences between trials that miss something mean little, so that is mended first.
-        if move and missed > (worst(estimate) if is_measured else tolerance):
-            self.cause = cause
-            self._refine_for(move)
-        elif is_measured and self._is_domain_next(truncation, worst(estimate)):
-            self.cause = _DOMAIN
-            if self.truncation_at == level:  # the measurement is up to date, so the error is real
-                self.level = level.moved(WIDER)
+    def _errors(self, trial: Trial) -> Errors:
+        """Those of `trial`, which is the result at the present level."""
+        method, level, is_single = self.method, self.level, len(self.trends) == 1
+        is_measured = all(trend.differences for trend in self.trends)
+        if method.checks_domain and self.truncation_at is None and (is_measured or is_single):
             self._check_domain()
-        elif self.trends:
-            self._refine()
-        else:
-            raise GiveUp(f"{sized[0][1]} limits the accuracy.")
-        return False
+        # The first step along a single trend is certain, so the audit can wait for it.
+        unseen = [] if is_single and not is_measured else method.unseen_errors(level, trial)
+        unseen += method.amplified_round_off(level, self._trial(level), self.budget)
+        return summed(method.window, len(trial.profiles), self.trends, self.truncation, unseen)
+
+    def _update_larger_trends(self) -> bool:
+        """Bring up to date the first trend that is outdated and counts. True if there was one."""
+        least = self.method.minor * self.tolerance
+        return any(self._update(trend) for trend in self.trends if trend.size() > least)
+
+    def _act(self, choice: Choice) -> None:
+        self.cause = choice.cause or self.cause
+        match choice.action:
+            case Action.GIVE_UP:
+                raise GiveUp(f"{choice.cause} limits the accuracy.")
+            case Action.MOVE:
+                self._refine_for(choice.move)
+            case Action.WIDEN:
+                self.level = self.level.moved(WIDER)
+                self._check_domain()
+            case Action.MEASURE_DOMAIN:
+                self._check_domain()
+            case Action.REFINE:
+                self._refine()
 
     def _record(self, result: Best, error: float) -> None:
         """A new estimate for the best level replaces its old one, even if it is larger."""
@@ -153,19 +151,6 @@ class Search(Generic[State]):
             trial.cells,
             error,
         )
-
-    def _check_floor(self, fixed: list[tuple[float, str]], error: float) -> None:
-        """Give up if the errors that no refinement removes are too large, and are in view."""
-        floor = sum(size for size, _ in fixed)
-        is_near = floor >= (_NEAR_FLOOR if self.trends else 0.5) * error
-        if is_near and (floor > _FLOOR * self.tolerance or not self.trends):
-            raise GiveUp(f"{fixed[0][1]} limits the accuracy.")
-
-    def _is_domain_next(self, truncation: float, estimate: float) -> bool:
-        # On a coarse grid the error of the grid can look like that of the domain, so the check is
-        # repeated while trials are still cheap.
-        is_doubtful = self.truncation_at != self.level and truncation > _PRESSING * self.tolerance
-        return truncation > estimate or (is_doubtful and truncation > estimate / _DOUBT)
 
     def _check_size(self, level: Level) -> None:
         if problem := self.method.too_large(level):
@@ -198,7 +183,7 @@ class Search(Generic[State]):
 
     def _refine(self) -> None:
         first, largest = self.trends[0], max(trend.size() for trend in self.trends)
-        pressing = [t for t in self.trends if t.size() >= min(largest, _PRESSING * self.tolerance)]
+        pressing = [t for t in self.trends if t.size() >= min(largest, PRESSING * self.tolerance)]
 
         def urgency(trend: Trend) -> tuple[bool, float]:
             # A lone difference says little, and a second is cheapest before others are refined.
@@ -256,7 +241,7 @@ class Search(Generic[State]):
                     raise
                 continue
             differences.append(_DOMAIN_MARGIN * self.method.window.difference(trial, other))
-            is_small = self.worst(differences[-1]) < _PRESSING * self.tolerance
+            is_small = self.worst(differences[-1]) < PRESSING * self.tolerance
             if self.truncation_at is None or is_small:
                 break
         self.truncation, self.truncation_at = min(differences, key=self.worst), self.level

@@ -196,7 +196,7 @@ class Equation:
         return finite("terminal", self.sample_terminal(x), x)
 
     def finite_terminal(self, x: Array) -> Array:
-        """The terminal function where it stands in for Y, with zero for what is not finite."""
+        """The terminal function as a guess for Y, with zero for what is not finite."""
         y = self.sample_terminal(x)
         return y if all_finite(y) else np.nan_to_num(y, posinf=0, neginf=0)
 

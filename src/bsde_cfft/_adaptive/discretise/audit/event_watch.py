@@ -18,6 +18,7 @@ from ..dates import Before
 
 _POINTS = 64  # at which the reads of an event are compared
 _LIKELY = np.array([-5.0, 5.0])  # standard deviations
+_IN_A_TAIL = 1e-4  # a probability: a largest value that is likelier says nothing of the ends
 LARGER = 100.0  # times the largest value that was guessed: the domain's margins cover less
 
 
@@ -26,6 +27,7 @@ class _Watched:
 
     def __init__(self, event: Event) -> None:
         self.event, self.is_moved, self.largest = event, False, 0.0
+        self.largest_at = np.empty(0)
 
     def __call__(self, x: Array, after: Callable[[ArrayLike], Any]) -> ArrayLike:
         def read(points: ArrayLike) -> Any:
@@ -33,8 +35,10 @@ class _Watched:
             return after(points)
 
         values = self.event(x, read)
-        if isinstance(values, np.ndarray) and values.dtype == float and values.size:
-            self.largest = max(self.largest, values.max(), -values.min())
+        if isinstance(values, np.ndarray) and values.shape == x.shape[-1:]:
+            i = int(np.abs(values).argmax())
+            if abs(values[i]) > self.largest:
+                self.largest, self.largest_at = abs(values[i]), x[..., [i]]
         return values
 
 
@@ -53,7 +57,9 @@ class EventWatch:
         for i, each in enumerate(before.events):
             if not isinstance(each, _Watched):
                 return
-            is_larger = each.largest > LARGER * self.facts.domain.largest
+            domain = self.facts.domain
+            is_larger = each.largest > LARGER * domain.largest
+            is_larger = is_larger and domain.probability(each.largest_at)[0] < _IN_A_TAIL
             if each.is_moved or is_larger:
                 after = Before(self.equation, before.t, before.events[:i], before.later)
                 guess = partial(self._continued, before.t, after if i else after.after)

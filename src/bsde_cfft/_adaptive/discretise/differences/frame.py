@@ -76,7 +76,10 @@ def choose_frame(facts: Facts) -> Frame:
         # An event at maturity reads the terminal function itself, which needs no grid.
         rows = slice(int(times.searchsorted(dates[-1], "right")))
         axes[i] = replace(
-            axis, times=axis.times[rows], quantiles=(axis.quantiles - followed[:, None])[rows]
+            axis,
+            times=axis.times[rows],
+            quantiles=(axis.quantiles - followed[:, None])[rows],
+            own_median=(axis.own_median - followed)[rows],
         )
         starts[:, i], ends[:, i] = lamperti.sigma * first, lamperti.sigma * last
     return Frame(dates, starts, ends, tuple(axes))

@@ -18,7 +18,7 @@ from ...domain.axis_maps import fit_axis_map, is_clear_of_boundaries
 from ...domain.lamperti import transform
 from ...domain.marginal import Marginal
 from ...domain.paths import SamplePaths, drift_jacobian, quantiles_of, simulate
-from ...domain.quantiles import SIDE, by_side
+from ...domain.quantiles import MEDIAN, SIDE, by_side
 from ...domain.record import Axis
 from ...examine.facts import Facts
 from ..common.in_frame import extremes, vertices
@@ -151,5 +151,7 @@ def _axes(facts: Facts, frame: ObliqueFrame, paths: SamplePaths) -> tuple[Axis, 
         deviation = max(found.deviation, 1.0)
         w = found.w + SIDE * (1 + _added_drift(facts)) * deviation
         placed = replace(axis, lamperti=line, times=found.times, quantiles=w, deviation=deviation)
-        axes.append(replace(placed, cover=(low, high), reported=(low, high)))
+        axes.append(
+            replace(placed, cover=(low, high), reported=(low, high), own_median=found.w[:, MEDIAN])
+        )
     return tuple(axes)
