@@ -22,7 +22,7 @@ _DIP = 0.8  # a sample below this part of its higher neighbour may lie beside a 
 _ZOOM = np.linspace(0, 1, 65)
 _ZOOMS = 11  # each narrows the search 32-fold, which reaches round-off
 _VANISHED = 1e-2  # of the value one offset away: even x**0.15 is below it at round-off from 0
-_CLOSE = np.array([1e-6, 1e-9])  # of the distance to x0: where the behaviour at a point is read
+_NEAR, _NEARER = 1e-6, 1e-9  # of the distance to x0: where the behaviour at a point is read
 _SINGULAR = 1.001  # a ratio between those two points that no smooth function has
 _POLE = 10  # that ratio for a drift like distance ** -(1/3), and anything steeper
 _FAINT = 1e-3  # drift x distance / variance, below which the process does not notice a pole
@@ -50,12 +50,12 @@ class Boundary(NamedTuple):
 
 
 class Side(NamedTuple):
-    points: Array  # that lead from x0 to the boundary
+    points: Array  # in x, of shape (points,), that lead from x0 to the boundary
     boundary: Boundary
 
 
 def find_sides(process: Marginal, times: list[float], unit: float) -> tuple[Side, Side]:
-    """The lower and the upper side. `times` stand for all times, and `unit` is a first length."""
+    """The lower and the upper side, from samples at `times`. `unit` is a first length in x."""
     if process.is_constant:
         ends = (Boundary(process.x0 + sign * unit * _FURTHEST, Kind.OPEN) for sign in (-1, 1))
         sides = [Side(np.empty(0), end) for end in ends]
@@ -83,14 +83,14 @@ def _side(process: Marginal, times: list[float], unit: float, ignores_zeros: boo
 
     x = x0 + unit * _OFFSETS
     sigmas, sizes = sigma(x), size(x)
+    # The search ends where the coefficients grow much faster than linearly, and keep doing so.
     linear = (sizes[1] + abs(unit) / process.maturity**0.5) * (1 + _OFFSETS)
     keeps_growing = np.roll(sizes, -_CANDIDATES) >= sizes
     far = (_OFFSETS > 1) & (sizes > _SUPERLINEAR * linear) & keeps_growing
     last = int(np.argmax(far)) if far.any() else len(x) - 1
-    x = x[: last + 1]
-    sigmas = sigmas[: last + 1]
-    sizes = sizes[: last + 1]
+    x, sigmas, sizes = (each[: last + 1] for each in (x, sigmas, sizes))
 
+    # The candidates are zeros of the volatility, poles, and the start of NaN or of no noise.
     candidates = [*_zeros(sigma, x, sigmas), *_zeros(lambda x: 1 / size(x), x, 1 / sizes)]
     for stops, stopped in (
         (lambda x: ~np.isfinite(size(x)), ~np.isfinite(sizes[1:])),
@@ -100,8 +100,9 @@ def _side(process: Marginal, times: list[float], unit: float, ignores_zeros: boo
             i = int(np.argmax(stopped))
             candidates.append(_last_before(stops, x[i], x[i + 1]))
     ignores_zeros |= not sigmas.any()  # with no noise anywhere, X just follows its drift
+    # The nearest candidate that X does not pass is the boundary.
     for point in sorted(candidates, key=lambda point: sign * point):
-        distance = max(abs(point - x0), abs(unit) * _CLOSE[0])
+        distance = max(abs(point - x0), abs(unit) * _NEAR)
         point = 0.0 if abs(point) < 16 * EPS * distance else point
         kind = _classify(process, times, point, sign * max(distance, abs(unit)), ignores_zeros)
         if kind is not None:
@@ -109,6 +110,7 @@ def _side(process: Marginal, times: list[float], unit: float, ignores_zeros: boo
             approach = approach[np.abs(approach - point) > 1e3 * EPS * abs(point)]
             x = np.concatenate([x[sign * x < sign * (x0 + point) / 2], approach])
             return Side(x, Boundary(float(x[np.argmax(sign * x)]) if x.size else x0, kind))
+    # With none, X escapes to infinity if at the last point the drift dominates the noise.
     outward = sign * process.over_time("drift", times, x[-1:]).mean()
     escapes = far.any() and outward * abs(x[-1] - x0) > sigmas[-1] ** 2
     return Side(x, Boundary(float(x[-1]), Kind.ESCAPE if escapes else Kind.OPEN))
@@ -146,21 +148,33 @@ def _last_before(stops: Function, good: float, bad: float) -> float:
 def _classify(
     process: Marginal, times: list[float], point: float, distance: float, ignores_zeros: bool
 ) -> Kind | None:
-    """What the process does on reaching `point`, `distance` ahead of it. None if it passes."""
-    x = point - distance * np.append(_CLOSE, -_CLOSE[1])  # near, nearer, and just beyond
-    sigma = process.largest("volatility", times, x)
-    inward = -np.sign(distance) * process.over_time("drift", times, x)
-    near, nearer, beyond = np.abs(inward).max(axis=0)
-    is_defined_beyond = np.isfinite(sigma[2] + beyond)
-    if nearer > _POLE * near:  # a pole of the drift, which counts unless the volatility's is worse
-        pull = inward[:, 1].mean() * abs(distance) * _CLOSE[1] / sigma[1] ** 2
-        if not is_defined_beyond or abs(pull) > _FAINT:
-            return Kind.REFLECTING if pull > 0 else Kind.ABSORBING
-    elif sigma[1] > _SINGULAR * sigma[0]:
+    """What the process does on reaching `point`, `distance` ahead of it. None if it passes.
+
+    Each coefficient is read at a point near it, at one 1000 times nearer, and just beyond it. One
+    that behaves like gap^p changes 1000^p-fold between the first two, which tells a pole (p < 0)
+    and a zero (p > 0) from a regular point.
+    """
+    x = point - distance * np.array([_NEAR, _NEARER, -_NEARER])
+    inward = -np.sign(distance) * process.over_time("drift", times, x)  # shape (times, 3)
+    drift_near, drift_nearer, drift_beyond = np.abs(inward).max(axis=0)
+    sigma_near, sigma_nearer, sigma_beyond = process.largest("volatility", times, x)
+    is_defined_beyond = np.isfinite(sigma_beyond + drift_beyond)
+
+    if drift_nearer > _POLE * drift_near:
+        # A pole of the drift. Its strength is drift x gap / variance, as in the scale density of
+        # Feller's test. That vanishes if the volatility has a worse pole, and X then passes.
+        repulsion = inward[:, 1].mean() * abs(distance) * _NEARER / sigma_nearer**2
+        if abs(repulsion) > _FAINT or not is_defined_beyond:
+            return Kind.REFLECTING if repulsion > 0 else Kind.ABSORBING
+    elif sigma_nearer > _SINGULAR * sigma_near:
+        # A pole of the volatility alone, from which no drift keeps X away.
         return Kind.ABSORBING
-    elif sigma[1] < sigma[0] / _SINGULAR or 0 in sigma[1:]:
-        is_carried = nearer > near / 2 and inward[:, 1].min() < 0
-        may_pass = ignores_zeros or (process.terminal and np.isfinite(process.terminal(x)[2]))
-        if not is_carried and not (may_pass and is_defined_beyond):
+    elif sigma_nearer < sigma_near / _SINGULAR or 0 in (sigma_nearer, sigma_beyond):
+        # A zero of the volatility. X passes it if the drift does not vanish there and at some time
+        # points outward. It may also get across in another way, as by a jump.
+        drifts_across = drift_nearer > drift_near / 2 and inward[:, 1].min() < 0
+        may_cross = ignores_zeros or (process.terminal and np.isfinite(process.terminal(x)[2]))
+        if not (drifts_across or (may_cross and is_defined_beyond)):
             return Kind.ZERO
+    # Nothing stops X here, so the state space goes on if the coefficients do.
     return None if is_defined_beyond else Kind.UNDEFINED

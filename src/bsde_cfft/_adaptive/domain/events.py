@@ -1,7 +1,12 @@
 """What the events do to the domain: where they read Y, what they pay, and how they amplify errors.
 
-An event is a black box. It is run with a guess for `after`, and the points that it asks `after` for
-are recorded. The guess is the terminal function, unless a solution has shown that to mislead.
+An event gives Y just before its date as event(x, after), where the function `after` is Y just after
+it. If it reads `after` at a point other than x, it in effect moves X there, as a dividend does, and
+the domain must hold that point. An event is a black box, so it is run with a guess for `after` that
+records what it is asked. The guess is the terminal function, unless a solution has shown that to
+mislead.
+
+Points are in x, with the shape (points,) in one dimension and (d, points) in more.
 """
 
 from collections.abc import Mapping
@@ -17,6 +22,8 @@ from .quantiles import MEDIAN, SCORES, Quantiles
 
 MAX_AMPLIFICATION = 1e8  # an event that turns on the sign of `after` has no finite one
 _NUDGE = 1e-3  # of the size of Y: larger hides a threshold, and smaller magnifies it
+_VISIBLE = 1e9  # times the nudge: in a larger value, rounding blurs the change that it makes
+_MAX_CHOICES = 32  # reads of one event that paths follow, which is the most that np.choose takes
 _ENDLESS = 16.0  # how far from x0 a read at infinity is taken: the log of zero, to 1e-7
 
 Afters = Mapping[float, Function]  # Y just after some dates, as an earlier solution had it
@@ -24,8 +31,8 @@ Afters = Mapping[float, Function]  # Y just after some dates, as an earlier solu
 
 @dataclass(frozen=True)
 class Reading:
-    values: Array  # of the event, at each point
-    reads: list[Array]  # the flat arrays of other points at which it read `after`
+    values: Array  # of the event, of shape (points,)
+    reads: list[Array]  # the points of each call of `after`, but for calls at x itself
 
 
 def run(equation: Equation, date: float, event: Event, x: Array, guess: Function) -> Reading:
@@ -50,30 +57,47 @@ def amplification(
     values: Array,
     probability: Array,
 ) -> float:
-    """By how much the event multiplies an error in `after`, where X is likely to be."""
+    """By how much the event multiplies an error in `after`, where X is likely to be.
+
+    `values` are the event's with `guess` for `after`, and `probability` is that of X getting as far
+    as each point. Both have the shape (points,). A small constant is added to the guess, and the
+    result is the largest of probability x change / constant, but at least 1.
+    """
     nudge = _NUDGE * (abs(float(values[probability.argmax()])) or 1.0)
     change = np.abs(run(equation, date, event, x, lambda x: guess(x) + nudge).values - values)
-    is_visible = np.abs(values) < nudge / _NUDGE**3  # and not lost in the rounding of the values
+    is_visible = np.abs(values) < _VISIBLE * nudge
     found = np.fmax.reduce((change * probability)[is_visible], initial=0) / nudge
     return min(max(float(found), 1.0), MAX_AMPLIFICATION)
 
 
 def moved_by_events(equation: Equation, date: float, x: Array, after: Afters) -> Array:
-    """Where paths in d dimensions go on from, or `x` itself if no event reads elsewhere.
+    """Where paths at `x`, of shape (d, paths), go on from after the events on that date.
 
-    An event that reads several points may choose among them, so each is given a share of the paths.
+    It is `x` itself if no event reads elsewhere. An event that reads several points may choose
+    among them or average them, so the paths are dealt out to them in turn.
     """
-    for event in reversed(equation.dates.get(date, ())):
-        reads = run(equation, date, event, x, after.get(date, equation.finite_terminal)).reads
-        choices, paths = [], np.arange(x.shape[1])
-        for points in reads:
-            each = max(points.shape[1] // len(paths), 1)
-            choices.append(points[:, (paths * each + paths // 2 % each) % points.shape[1]])
-        if any(not np.array_equal(choice, x) for choice in choices):
-            choices += [x] * _reads_in_place(equation, date, event, x)
-            chosen = np.choose(paths % min(len(choices), 32), choices[:32])
-            x = np.where(np.isfinite(chosen), chosen, x)
+    paths = np.arange(x.shape[1])
+    for event in reversed(equation.dates.get(date, ())):  # the earliest first
+        reading = run(equation, date, event, x, after.get(date, equation.finite_terminal))
+        choices = [_one_for_each(paths, points) for points in reading.reads]
+        if all(np.array_equal(choice, x) for choice in choices):
+            continue
+        if _reads_in_place(equation, date, event, x):
+            choices.append(x)
+        chosen = np.choose(paths % min(len(choices), _MAX_CHOICES), choices[:_MAX_CHOICES])
+        x = np.where(np.isfinite(chosen), chosen, x)
     return x
+
+
+def _one_for_each(paths: Array, points: Array) -> Array:
+    """Shape (d, paths): one of the `points` of a read for each of the numbered `paths`.
+
+    A read may hold k consecutive points for each path, as a quadrature does. The choice among them
+    changes with every second path, so that it is independent of a choice between two reads. A read
+    of fewer points than there are paths is repeated.
+    """
+    k = max(points.shape[1] // len(paths), 1)
+    return points[:, (paths * k + paths // 2 % k) % points.shape[1]]
 
 
 def _reads_in_place(equation: Equation, date: float, event: Event, x: Array) -> bool:
@@ -90,41 +114,47 @@ def _reads_in_place(equation: Equation, date: float, event: Event, x: Array) -> 
 def displacement(
     equation: Equation, lamperti: Lamperti, found: Quantiles, after: Afters
 ) -> Array | None:
-    """How far out the events carry each quantile of a process in one dimension, all told.
+    """How far the events move each quantile of a process in one dimension, all told.
 
-    None if no event reads `after` away from x.
+    The result is in Lamperti's w, and has the shape (scores,). It is None if no event reads `after`
+    away from x. The events are taken in order, each from where the earlier ones left the quantiles.
     """
     total, is_moved = np.zeros(len(SCORES)), False
     for date, event in (equation.problem.events or {}).items():
-        row = min(int(found.times.searchsorted(date)), len(found.times) - 1)
-        now = lamperti.clip(found.w[row] + total)
+        now = lamperti.clip(found.at(date) + total)
         x = lamperti.x(now)
         reads = run(equation, date, event, x, after.get(date, equation.finite_terminal)).reads
-        is_moved |= bool(reads)
-        for sign, extreme in ((-1, np.fmin), (1, np.fmax)) if reads else ():
-            furthest = _furthest(extreme, x, reads)
-            side = slice(MEDIAN + sign, None, sign)
-            afresh = (sign * found.w[:, side]).max(axis=0)
-            afresh = np.maximum(afresh, found.deviation * SCORES[MEDIAN + 1 :])
-            total[side] += sign * _carried(sign * now[side], sign * lamperti.w(furthest), afresh)
+        if not reads:
+            continue
+        is_moved = True
+        for sign, extreme in ((-1, np.fmin), (1, np.fmax)):
+            side = slice(MEDIAN + sign, None, sign)  # its quantiles, from the median outward
+            targets = sign * lamperti.w(_furthest(extreme, x, reads))
+            # The spread of a whole path: that of the quantiles, and at least a Gaussian one.
+            gaussian = found.deviation * SCORES[MEDIAN + 1 :]
+            spread = np.maximum((sign * found.w[:, side]).max(axis=0), gaussian)
+            total[side] += sign * _outward_move(sign * now[side], targets, spread)
     return total if is_moved else None
 
 
 def _furthest(extreme: np.ufunc, x: Array, reads: list[Array]) -> Array:
-    """The extreme of what is read for each point. A read of another shape counts for all."""
+    """The extreme of each point and what is read for it. A read of another shape counts for all."""
     for points in reads:
         x = extreme(x, points if points.shape == x.shape else extreme.reduce(points))
     return x
 
 
-def _carried(now: Array, reads: Array, afresh: Array) -> Array:
-    """How far outward one event moves the quantiles `now` of one side, listed from the median out.
+def _outward_move(now: Array, targets: Array, spread: Array) -> Array:
+    """How far one event moves the quantiles of one side. All is in w, with outward positive.
 
-    The event takes X from each quantile to its entry of `reads`, which holds both sides. A quantile
-    must allow for X coming from any quantile inside it. X then either keeps its move for the rest
-    of the path, or diffuses from the point that was read by as much as `afresh`, the quantile of a
-    whole path. Both are bounds, so the smaller one counts.
+    `now` and `spread` list that side from the median out. `targets` holds where the event takes X
+    from every quantile of both sides. Quantile i must allow for X coming from any quantile j <= i.
+    There are two bounds on the move that this needs, and the smaller one counts:
+
+        targets[j] - now[j]                if X keeps its move for the rest of its path,
+        targets[j] + spread[i] - now[i]    if it spreads from its target as over a whole path.
     """
-    reads = np.maximum(reads, reads[::-1])[MEDIAN + 1 :]
-    moves = np.minimum(reads - now, reads + (afresh - now)[:, None])
+    # The quantile of the opposite score is as likely, and an event may take X across from there.
+    targets = np.maximum(targets, targets[::-1])[MEDIAN + 1 :]
+    moves = np.minimum(targets - now, targets + (spread - now)[:, None])  # indexed by i, j
     return np.tril(moves).max(axis=1, initial=0)

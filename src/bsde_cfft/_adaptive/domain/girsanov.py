@@ -1,25 +1,31 @@
 """The drift that the solution itself adds to X.
 
-By Girsanov's theorem a driver acts on small changes of Y as the added drift volatility df/dz
+By Girsanov's theorem a driver f acts on small changes of Y as the added drift volatility df/dz
 would, and the drift of an FBSDE depends on Y outright. The domain must allow for both. They are
-guessed from the terminal function, and estimate/guesses.py measures them on the solution.
+guessed here from the terminal function, and estimate/guesses.py measures them on the solution.
+
+Points are in x, with the shape (points,) in one dimension and (d, points) in more. A gradient has
+the shape of its points, and Y and gamma have the shape (points,).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._checks import Array, Function
 from ..state.equation import Equation, Unknowns
-from .lamperti import Lamperti
-from .marginal import Marginal, terminal_unknowns
-from .quantiles import MEDIAN, Quantiles
+from .marginal import Marginal
+from .quantiles import Quantiles
+from .second_order import terminal_unknowns
+from .state_space import StateSpace
 
-_WIDE = 3.0  # standard deviations by maturity: drifts that differ by more build a front
-_CORE = np.linspace(-6, 6, 49)  # standard deviations
-_DISTANT = 6 * 1.1 ** np.arange(1, 97)  # standard deviations, up to 5e4
-_SLOPE_STEP = 1e-6  # standard deviations
+# These are in standard deviations of X.
+_WIDE = 3.0  # drifts that differ by more than this by maturity build a front
+_REACH = 6.0  # X is hardly ever further from its median
+_NEAR = np.linspace(-_REACH, _REACH, 49)  # where the drift is sampled in one dimension
+_DISTANT = _REACH * 1.1 ** np.arange(1, 97)  # where a front may start, up to 5e4
+_ON_RAYS = np.array([1.0, 2.0])  # where the drift is sampled in several dimensions
+_SLOPE_STEP = 1e-6  # smaller loses a slope to round-off, and larger blurs a kink
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class AddedDrift:
     """The least and greatest distance that it carries X by maturity, in standard deviations."""
 
     low: Array  # shape (d,)
-    high: Array
+    high: Array  # shape (d,)
 
     @classmethod
     def zero(cls, d: int) -> "AddedDrift":
@@ -43,8 +49,22 @@ class AddedDrift:
         shared = np.minimum(np.maximum(self.low, 0.0), self.high)
         return (self.low + self.high) / 2 if self.is_wide else shared
 
-    def including(self, other: "AddedDrift") -> "AddedDrift":
+    def including(self, other: "AddedDrift | None") -> "AddedDrift":
+        """The least range that holds both."""
+        other = other or self
         return AddedDrift(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+
+def guess_added_drift(space: StateSpace, found: list[Quantiles]) -> AddedDrift:
+    """The range of the added drift if Y is the terminal function and X has these quantiles."""
+    if space.equation.is_linear:
+        return AddedDrift.zero(space.equation.d)
+    if space.equation.d > 1:
+        return _range_on_rays(space, found)
+    low, high = _range_near_median(space, found[0])
+    # A front is found from chords, whose slopes do not belong with the gamma at their far ends.
+    fronts = [] if space.equation.is_second_order else _drifts_of_fronts(space, found[0])
+    return AddedDrift(np.array([min([low, *fronts])]), np.array([max([high, *fronts])]))
 
 
 def added_drifts(
@@ -56,21 +76,19 @@ def added_drifts(
     gradient: Array,
     gamma: Array | None = None,
 ) -> Array:
-    """Shape (branches, d, points), in x: the drift on each side of any kink of the driver.
+    """The added drift in x, of shape (branches, d, points), where Y has these derivatives.
 
-    For an FBSDE two more branches follow: none, and what Y and Z add to its own drift.
-    `process` is the marginal of the first axis. Values that are not finite count as zero.
+    A driver gives two branches, volatility df/dz from each side of any kink. An FBSDE gives two
+    more: zero, and what Y and Z add to the drift of `process`, which is the marginal of the first
+    axis. Values that are not finite count as zero.
     """
-    rows = []
-    sigma = equation.sample("volatility", t, x) if not equation.is_coupled else None
-    if sigma is None:
-        sigma = process.at("volatility", t, x)
-    sigma = sigma.reshape(equation.d, equation.d, -1)
-    at = Unknowns(y, (sigma * gradient.reshape(equation.d, 1, -1)).sum(axis=0).reshape(x.shape))
-    at = at._replace(gamma=gamma)
+    sample = process.at if equation.is_coupled else equation.sample
+    sigma = sample("volatility", t, x).reshape(equation.d, equation.d, -1)
+    z = (sigma * gradient.reshape(equation.d, 1, -1)).sum(axis=0).reshape(x.shape)
+    at, rows = Unknowns(y, z, gamma), []
     if equation.has("driver"):
         # A large source would round away a small step in z, so the step is in proportion to it.
-        value, source = (equation.sample("driver", t, x, at._replace(z=z)) for z in (at.z, 0 * x))
+        value, source = (equation.sample("driver", t, x, at._replace(z=z)) for z in (z, 0 * x))
         size = np.nan_to_num(np.abs(source), posinf=0) * equation.maturity + (y == 0)
         for side in (-1, 1):
             by_z = equation.linearised(t, x, at, value=value, size=size, side=side).by_z
@@ -88,71 +106,78 @@ def gradient_of(function: Function, x: Array, lengths: Array) -> Array:
     return np.reshape([function(x + step) - y for step in steps], x.shape) / h
 
 
+def _range_near_median(space: StateSpace, found: Quantiles) -> tuple[float, float]:
+    """The least and the greatest drift where X is likely to end, from anywhere on the cover."""
+    equation, lamperti = space.equation, space.lampertis[0]
+    across_cover = np.interp(_NEAR, [-1, 1], found.w[0, [0, -1]])
+    w = lamperti.clip(found.median[-1] + found.deviation * _NEAR + across_cover)
+    x = lamperti.x(np.unique(w))
+    y = equation.sample_terminal(x)
+    if equation.is_second_order:  # the slope must be as local as gamma is
+        slope = _terminal_gradient(equation, x, found.deviation * lamperti.volatility(x))
+    else:  # differences between the points also see a jump that lies between them
+        slope = np.gradient(y, x)
+    drifts = _drifts_on_line(space, found, x, y, slope)
+    # A drift that grows in the tails would ask for an endless domain, so the range may exceed that
+    # of the middle third of the points only by `_REACH`.
+    middle = drifts[:, len(x) // 3 : 2 * len(x) // 3 + 1]
+    return max(drifts.min(), middle.min() - _REACH), min(drifts.max(), middle.max() + _REACH)
+
+
+def _drifts_of_fronts(space: StateSpace, found: Quantiles) -> list[float]:
+    """The drift toward each side from which a distant terminal value can reach x0 as a front.
+
+    Such a front has about the slope of the chord from the median to the distant point. It arrives
+    if the drift at that slope would carry X to within `_REACH` / 2 of the point.
+    """
+    equation, lamperti, centre = space.equation, space.lampertis[0], found.median[-1]
+    here, drifts = lamperti.x(np.array([centre])), []
+    for sign, end_of_cover in zip((-1, 1), found.w[0, [0, -1]], strict=True):
+        x = lamperti.x(centre + end_of_cover + sign * found.deviation * _DISTANT)
+        try:
+            y = equation.sample_terminal(x)
+            chord = np.nan_to_num((y - equation.sample_terminal(here)) / (x - here))
+            toward = (sign * _drifts_on_line(space, found, x, y, chord)).max(axis=0)
+        except (ArithmeticError, LookupError, ValueError):  # a function need not exist so far off
+            continue
+        arrives = toward > _DISTANT - _REACH / 2
+        # If even the last point arrives, the drift grows without bound and no domain would hold it.
+        # Otherwise X need not go far past the last point that does.
+        if arrives.any() and not arrives[-1]:
+            drifts.append(sign * min(toward[arrives].max(), 2 * _DISTANT[arrives][-1]))
+    return drifts
+
+
+def _range_on_rays(space: StateSpace, found: list[Quantiles]) -> AddedDrift:
+    """The range in several dimensions, from points around the median at maturity."""
+    equation = space.equation
+    x = space.rays([each.w[-1] for each in found], _ON_RAYS)
+    rows = zip(found, space.lampertis, x, strict=True)
+    lengths = np.array([each.deviation * lamperti.volatility(row) for each, lamperti, row in rows])
+    y, gradient = equation.sample_terminal(x), _terminal_gradient(equation, x, lengths)
+    drifts = _drifts_over_time(space, x, y, gradient) * (equation.maturity / lengths)
+    # The common part moves all of X. Of the rest, a drift toward the centre of the points takes X
+    # nowhere new, so only the outward part counts, and no more of it than `_WIDE`.
+    common = np.median(drifts, axis=(0, 2))[:, None]
+    is_outward = (drifts - common) * (x - np.median(x, axis=1, keepdims=True)) > 0
+    counted = common + np.where(is_outward, drifts - common, 0).clip(-_WIDE, _WIDE)
+    return AddedDrift(counted.min(axis=(0, 2)), counted.max(axis=(0, 2)))
+
+
+def _drifts_on_line(space: StateSpace, found: Quantiles, x: Array, y: Array, slope: Array) -> Array:
+    """Shape (samples, points): the drifts in one dimension, in standard deviations by maturity."""
+    lengths = found.deviation * space.lampertis[0].volatility(x)
+    return _drifts_over_time(space, x, y, slope)[:, 0] * space.equation.maturity / lengths
+
+
+def _drifts_over_time(space: StateSpace, x: Array, y: Array, gradient: Array) -> Array:
+    """Shape (samples, d, points): `added_drifts` on each branch, at a few times."""
+    equation, process, times = space.equation, space.processes[0], space.timeline.times[::3]
+    gamma = terminal_unknowns(equation, 0.0, x)[0].gamma if equation.is_second_order else None
+    return np.vstack([added_drifts(equation, process, t, x, y, gradient, gamma) for t in times])
+
+
 def _terminal_gradient(equation: Equation, x: Array, lengths: Array) -> Array:
     """The difference is a backward one where a forward one would pass a barrier."""
     is_past = x + _SLOPE_STEP * lengths > equation.barriers[:, 1].reshape(equation.start.shape)
     return gradient_of(equation.sample_terminal, x, np.where(is_past, -lengths, lengths))
-
-
-def guess_on_a_line(
-    equation: Equation, process: Marginal, lamperti: Lamperti, found: Quantiles, times: list[float]
-) -> AddedDrift:
-    """From the terminal function around the median, and from any front that arrives from afar."""
-    centre, cover, deviation = found.w[-1, MEDIAN], found.w[0, [0, -1]], found.deviation
-
-    def drifts(x: Array, y: Array, slope: Array) -> Array:
-        gamma = terminal_unknowns(equation, 0.0, x)[0].gamma if equation.is_second_order else None
-        rows = np.vstack(
-            [added_drifts(equation, process, t, x, y, slope, gamma)[:, 0] for t in times]
-        )
-        return rows * equation.maturity / (deviation * lamperti.volatility(x))
-
-    w = lamperti.clip(centre + deviation * _CORE + np.interp(_CORE, [-1, 1], cover))
-    x = lamperti.x(np.unique(w))
-    y = equation.sample_terminal(x)
-    slope = np.gradient(y, x)
-    if equation.is_second_order:  # it must be as local as gamma is
-        slope = _terminal_gradient(equation, x, deviation * lamperti.volatility(x))
-    near = drifts(x, y, slope)
-    # A drift that grows in the tails would ask for an endless domain, so the inner third leads.
-    inner = near[:, len(x) // 3 : 2 * len(x) // 3 + 1]
-    low = max(near.min(), inner.min() - _CORE[-1])
-    high = min(near.max(), inner.max() + _CORE[-1])
-
-    # A distant value counts if the drift that it brings with it would carry the process there.
-    here = lamperti.x(np.array([centre]))
-    # The slope of a chord and the gamma at its far end do not belong to one function.
-    for sign, end in () if equation.is_second_order else zip((-1, 1), cover, strict=True):
-        x = lamperti.x(centre + end + sign * deviation * _DISTANT)
-        try:
-            y = equation.sample_terminal(x)
-            chord = np.nan_to_num((y - equation.sample_terminal(here)) / (x - here))
-            toward = (sign * drifts(x, y, chord)).max(axis=0)
-        except (ArithmeticError, LookupError, ValueError):  # a function need not exist so far off
-            continue
-        arrives = toward > _DISTANT - _CORE[-1] / 2
-        if arrives.any() and not arrives[-1]:
-            drift = sign * min(toward[arrives].max(), 2 * _DISTANT[arrives][-1])
-            low, high = min(low, drift), max(high, drift)
-    return AddedDrift(np.array([low]), np.array([high]))
-
-
-def guess_at_points(
-    equation: Equation,
-    process: Marginal,
-    x: Array,
-    lengths: Array,
-    times: Sequence[float],
-) -> AddedDrift:
-    """From the terminal function at scattered points `x` in d dimensions.
-
-    A drift toward their centre takes X nowhere new, so only its mean and its outward part count.
-    """
-    y = equation.sample_terminal(x)
-    gradient = _terminal_gradient(equation, x, lengths)
-    drifts = np.vstack([added_drifts(equation, process, t, x, y, gradient) for t in times])
-    drifts *= equation.maturity / lengths
-    mean = np.median(drifts, axis=(0, 2))[:, None]
-    is_outward = (drifts - mean) * (x - np.median(x, axis=1, keepdims=True)) > 0
-    outward = mean + np.where(is_outward, drifts - mean, 0).clip(-_WIDE, _WIDE)
-    return AddedDrift(outward.min(axis=(0, 2)), outward.max(axis=(0, 2)))

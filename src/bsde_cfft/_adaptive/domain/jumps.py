@@ -14,7 +14,10 @@ import numpy as np
 from ..._checks import EPS, Array, ConvergenceError, Function, matmul
 from ..._display.progress import warn
 from ..._numerics.quadrature import POINTS, WEIGHTS, fourier_integrals, partition
+from ..state.equation import Equation
 from ..state.functions import check_pointwise
+from .boundaries import Kind
+from .lamperti import Lamperti
 from .quantiles import MEDIAN, SCORES
 from .truncation import HEAVY_JUMPS
 
@@ -34,11 +37,13 @@ _SHRINKS = 0.9  # an integrable density has less than this part of a decade's ma
 _DIED_OUT = 1e-15  # of the total rate; an overflow beyond such a tail is harmless
 _ACCURACY = 1e-15  # of the total rate, for each panel
 _BINS = 400  # on each side, for moments
-_RATES = np.geomspace(1e-7, 1e2, 160)  # per standard deviation, for Chernoff's bound
+_EXPONENTS = np.geomspace(1e-7, 1e2, 160)  # per standard deviation; more tighten Chernoff's bound
 
 
 @dataclass(frozen=True)
 class Jumps:
+    """Sizes of jump j are in x, rates are per unit of time, and every array is flat."""
+
     density: Function
     edges: Array  # of panels on which it is smooth
     sizes: Array  # with `rates`, a coarse discrete version of it
@@ -60,12 +65,10 @@ class Jumps:
         frequent = by_size[maturity * np.cumsum(self.rates[by_size]) > 1]
         return float(self.sizes[frequent] @ self.rates[frequent])
 
-    def cumulant(self, w: Array, maturity: float) -> Array:
-        """Roughly log E exp(w J), where J is the sum of the jumps less their steady part."""
-        per_time = matmul(np.expm1(np.outer(w, self.sizes)), self.rates) - w * self.steady_speed(
-            maturity
-        )
-        return maturity * per_time
+    def cumulant(self, s: Array, maturity: float) -> Array:
+        """Roughly log E exp(s J), where J is the sum of the jumps less their steady part."""
+        per_time = matmul(np.expm1(np.outer(s, self.sizes)), self.rates)
+        return maturity * (per_time - s * self.steady_speed(maturity))
 
     @cached_property
     def symbol(self) -> Callable[[float, int, float], Array]:
@@ -73,7 +76,7 @@ class Jumps:
         return lru_cache(maxsize=4)(self._symbol)
 
     def _symbol(self, ds: float, cells: int, damping: float) -> Array:
-        """The integral of exp(w j) - 1 at w = damping + i pi k / (cells ds), for k to `cells`.
+        """The integral of exp(s j) - 1 at s = damping + i pi k / (cells ds), for k to `cells`.
 
         A jump longer than the grid counts as lost, which the domain makes negligible.
         """
@@ -92,25 +95,60 @@ class Jumps:
     def displacement(self, maturity: float, deviation: float) -> tuple[float, Array]:
         """The steady speed of the jumps, and what all jumps add to each quantile beyond it.
 
-        The second is Chernoff's bound for their sum with a diffusion of that standard deviation.
+        `deviation` is the diffusion's standard deviation. It and the results are in x, and the
+        second result has the shape (scores,).
         """
-        mean = self.steady_speed(maturity)
-        added, rates = np.zeros(len(SCORES)), _RATES[:, None] / deviation
-        scores = SCORES[MEDIAN + 1 :]
+        speed = self.steady_speed(maturity)
+        added, scores = np.zeros(len(SCORES)), SCORES[MEDIAN + 1 :]
         for sign in (-1, 1):
-            order = np.argsort(sign * self.sizes)
-            sizes, mass = sign * self.sizes[order], maturity * self.rates[order]
-            cumulant = np.cumsum(np.expm1(rates * sizes) * mass, axis=1)
-            # Jumps rarer than the quantile are left out, or a heavy tail would have no bound.
-            tail = np.cumsum(mass[::-1])[::-1]
-            last = np.maximum((tail[:, None] > np.exp(-(scores**2) / 2)).sum(axis=0) - 1, 0)
-            bound = (scores**2 / 2 + cumulant[:, last]) / rates + rates * deviation**2 / 2
-            beyond = np.nanmin(bound, axis=0) - scores * deviation - sign * mean * maturity
+            bound = _chernoff(sign * self.sizes, maturity * self.rates, deviation, scores)
+            beyond = bound - scores * deviation - sign * speed * maturity
+            # No quantile moves inward, or by less than one that lies inside it.
             added[MEDIAN + sign :: sign] = sign * np.maximum.accumulate(np.maximum(beyond, 0))
-        return mean, added
+        return speed, added
 
 
-def tabulate(raw: Function, deviation: float) -> Jumps | None:
+def _chernoff(sizes: Array, counts: Array, deviation: float, scores: Array) -> Array:
+    """For each score z, a level that jumps plus diffusion exceed with probability exp(-z^2 / 2).
+
+    `counts` is the expected number of jumps of each size. Their sum has the cumulant function
+    K(s) = sum(counts (exp(s sizes) - 1)). With the diffusion, Chernoff's bound for any s > 0 is
+
+        P(sum > a) <= exp(K(s) + s^2 deviation^2 / 2 - s a).
+
+    This is solved for a, and the least a over a range of s is taken.
+    """
+    order = np.argsort(sizes)
+    sizes, counts, s = sizes[order], counts[order], _EXPONENTS[:, None] / deviation
+    # K is infinite for a heavy tail. So each score leaves out the largest jumps, as many as are
+    # together rarer than its quantile.
+    at_least = np.cumsum(counts[::-1])[::-1]  # the expected number of that size or more
+    last = np.maximum((at_least[:, None] > np.exp(-(scores**2) / 2)).sum(axis=0) - 1, 0)
+    cumulant = np.cumsum(np.expm1(s * sizes) * counts, axis=1)[:, last]  # shape (s, scores)
+    return np.nanmin((scores**2 / 2 + cumulant) / s + s * deviation**2 / 2, axis=0)
+
+
+def find_jumps(
+    equation: Equation, lamperti: Lamperti, deviation: float, tolerance: float
+) -> Jumps | None:
+    """The checked jumps, or None if there are none. `deviation` is the diffusion's, in w."""
+    if not equation.has("jumps"):
+        return None
+    jumps = _tabulate(equation.sample_jumps, deviation * lamperti.volatility(lamperti.x0))
+    if jumps is None:
+        return None
+    for sign, end in zip((-1, 1), lamperti.boundaries, strict=True):
+        rate = jumps.rates[sign * jumps.sizes > 0].sum()
+        if end.kind is not Kind.OPEN and rate * equation.maturity > tolerance:
+            raise ValueError(
+                f"jumps can carry X past x={end.x:.6g}, {end.kind.value}; let them lead away from "
+                "it only, or extend drift and volatility past it."
+            )
+    _check_mean(jumps, equation.sample_terminal(lamperti.x0 + jumps.sizes), tolerance)
+    return jumps
+
+
+def _tabulate(raw: Function, deviation: float) -> Jumps | None:
     """`raw` is the user's density, which may overflow far out. None if it is zero."""
 
     def density(j: Array) -> Array:
@@ -154,7 +192,7 @@ def tabulate(raw: Function, deviation: float) -> Jumps | None:
     return Jumps(density, smooth, means, rates[rates > 0], is_endless, rate_error)
 
 
-def check_mean(jumps: Jumps, after_one: Array, negligible: float) -> None:
+def _check_mean(jumps: Jumps, after_one: Array, negligible: float) -> None:
     """Refuse an infinite mean. `after_one` is the terminal value after one jump of each size."""
     # A tail that falls like a power is still there at the largest size that is looked at.
     parts = np.nan_to_num(np.abs(after_one)) * jumps.rates

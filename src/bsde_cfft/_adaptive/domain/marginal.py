@@ -14,20 +14,19 @@ import numpy as np
 from ..._checks import Array, Function
 from ..._functions import COEFFICIENTS
 from ..state.equation import Equation, Unknowns
+from .second_order import effective_volatility
 
 Coefficient = float | Callable[[float, Array], Array]
 
 _NEARBY = np.linspace(-2, 2, 17)  # standard deviations, over which the range of Y is read
-_STEP = 1e-3  # of x, for differences of the terminal function: smaller loses u_xx to round-off
-_LEAST_CURVATURE = 1e-3  # of Y over x^2: it stands in for gamma where the terminal is straight
-_LARGE_GAMMA = 1e3  # times the terminal function's, since Y's own will differ
-_CANCELLED = 1e-5  # of the variance: what is left of it below this is the error of a derivative
-_NO_VOLATILITY = 1e-150  # stands for zero where a length is divided by it
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """The coefficients may return NaN, which marks the end of the state space."""
+    """The coefficients take a time and points x of shape (points,), and return that shape.
+
+    They may return NaN, which marks the end of the state space.
+    """
 
     x0: float
     maturity: float
@@ -54,7 +53,7 @@ class Marginal:
         return np.array([self.at(name, t, x) for t in times])
 
     def largest(self, name: str, times: list[float], x: Array) -> Array:
-        """The largest magnitude over time, or NaN if it is ever NaN."""
+        """Shape (points,): the largest magnitude over time, or NaN if it is ever NaN."""
         return np.abs(self.over_time(name, times, x)).max(axis=0)
 
 
@@ -69,7 +68,7 @@ def marginal(equation: Equation, axis: int) -> Marginal:
     elif equation.is_coupled:
         drift, volatility = _decoupled(equation)
     elif equation.is_second_order and (equation.has("driver") or not volatility):
-        volatility = partial(_effective_volatility, equation)
+        volatility = partial(effective_volatility, equation)
     if equation.has("jumps", "FBSDE"):
         terminal = equation.sample_terminal
     low, high = equation.barriers[axis].tolist()
@@ -120,56 +119,3 @@ def _decoupled(equation: Equation) -> tuple[Coefficient, Coefficient]:
         drift if callable(problem.drift) else problem.drift,
         volatility if callable(problem.volatility) else problem.volatility,
     )
-
-
-def terminal_unknowns(equation: Equation, t: float, x: Array) -> tuple[Unknowns, Array]:
-    """Y, Z and gamma from the terminal function, and a length in x, for a SecondOrderBSDE.
-
-    Gamma is kept away from zero, where a driver may have a kink or a pole.
-    """
-    low, high = equation.barriers[0]
-    length = np.maximum(np.abs(x), abs(equation.x0[0]) or 1.0)
-    room = np.minimum(4 * _STEP * length, (high - low) / 2)  # for the differences, at a barrier
-    x, length = x.clip(low + room, high - room), np.minimum(length, room / (4 * _STEP))
-    y = equation.sample_terminal(x)
-
-    def beside(length: Array) -> list[Array]:
-        return [equation.sample_terminal(x + side * _STEP * length) for side in (-1, 1)]
-
-    # A power or a logarithm of x is singular at 0, and there the step must shrink with x.
-    is_resolved = np.abs(sum(beside(length)) - 2 * y) <= _STEP * np.abs(y)
-    length = np.where(is_resolved | (x == 0), length, np.minimum(np.abs(x), length))
-    h, (below, above) = _STEP * length, beside(length)
-    slope, gamma = (above - below) / (2 * h), (above - 2 * y + below) / h**2
-    # At a kink the second difference depends on the step, and says nothing of the gamma to come.
-    wider = (sum(beside(3 * length)) - 2 * y) / (3 * h) ** 2
-    gamma *= np.abs(gamma - wider) < np.abs(wider) / 2
-    least = _LEAST_CURVATURE * (np.abs(y) + np.abs(slope * length)) / length**2
-    gamma = np.copysign(np.maximum(np.abs(gamma), least + _NO_VOLATILITY), gamma)
-    return Unknowns(y, equation.sample("volatility", t, x) * slope, gamma), length
-
-
-def _effective_volatility(equation: Equation, t: float, x: Array) -> Array:
-    """The root of volatility^2 + 2 df/dgamma, at whichever of a few gammas makes it largest.
-
-    It may be far below the volatility itself, which the driver of a control problem cancels. But it
-    is nowhere reduced by more than it is at x0, for a zero of it would pass for a boundary.
-    """
-    if not equation.has("driver"):
-        return np.abs(equation.sample("volatility", t, x))
-    x = np.append(x, equation.inner_start)
-    variance = equation.sample("volatility", t, x) ** 2
-    (y, z, gamma), length = terminal_unknowns(equation, t, x)
-    assert gamma is not None
-
-    def at(multiple: float) -> Array:
-        found = equation.linearised(t, x, Unknowns(y, z, multiple * gamma), length=length)
-        return variance + 2 * np.nan_to_num(found.by_gamma, posinf=0)
-
-    # A driver may cancel the volatility only while gamma is small.
-    restored = np.minimum(np.maximum(at(-_LARGE_GAMMA), at(_LARGE_GAMMA)), variance)
-    effective = np.max([at(-1.0), at(1.0), restored], axis=0)
-    share = effective[-1] / variance[-1]
-    return np.sqrt(np.maximum(effective, variance * (share if _CANCELLED < share < 1 else 1.0)))[
-        :-1
-    ]

@@ -30,17 +30,28 @@ _DIFFERENCE = 1e-4  # of a standard deviation
 
 @dataclass(frozen=True)
 class Quantiles:
-    times: Array
+    times: Array  # ascending, from 0 to the maturity
     w: Array  # shape (times, scores)
-    deviation: float  # the largest standard deviation over time
+    deviation: float  # the largest standard deviation over time, in w
+
+    @property
+    def median(self) -> Array:
+        return self.w[:, MEDIAN]
+
+    def at(self, t: float) -> Array:
+        """The first row of `w` at or after the time t."""
+        return self.w[min(int(self.times.searchsorted(t)), len(self.times) - 1)]
 
 
 def trace(
     process: Marginal, lamperti: Lamperti, timeline: Timeline, start: Array, added: Array
 ) -> Quantiles:
-    """Each quantile starts at its entry of `start`, and has its entry of `added` as more drift."""
+    """Each quantile starts at its entry of `start`, and has its entry of `added` as more drift.
+
+    Both are in w, and have the shape (scores,).
+    """
     maturity = process.maturity
-    if not (callable(process.drift) or callable(process.volatility)) and process.volatility:
+    if process.is_constant and process.volatility:
         times, deviation = maturity * _CONSTANT_TIMES, maturity**0.5
         centres = start + times[:, None] * (added + process.drift / lamperti.sigma)
         return Quantiles(times, centres + deviation * _CONSTANT_QUANTILES, deviation)
@@ -73,7 +84,7 @@ def with_some_width(found: Quantiles, lamperti: Lamperti) -> Quantiles:
     """A process with no noise still needs a length to space its nodes by, and room around it."""
     if found.deviation:
         return found
-    travel = max(float(np.abs(found.w[:, MEDIAN]).max()), found.times[-1] ** 0.5)
+    travel = max(float(np.abs(found.median).max()), found.times[-1] ** 0.5)
     deviation = travel / _DEVIATIONS_TO_A_PATH
     # The room stops halfway to an end that is not closed, lest X seem to get there.
     low, high = (
@@ -87,7 +98,7 @@ def with_some_width(found: Quantiles, lamperti: Lamperti) -> Quantiles:
 
 
 def by_side(low: float, middle: float, high: float) -> Array:
-    """One value for the lower quantiles, one for the median, and one for the upper quantiles."""
+    """Shape (scores,): one value for the lower quantiles, the median, and the upper ones."""
     return np.array([low, middle, high])[SIDE + 1]
 
 

@@ -8,12 +8,11 @@ import numpy as np
 from ..._checks import Array, ConvergenceError
 from ..._functions import COEFFICIENTS
 from ..._problem import MAX_INTERVALS
-from ..state.equation import Equation
 from ..state.request import Request
 from .boundaries import Kind
 from .lamperti import Lamperti
-from .marginal import Marginal
 from .quantiles import SCORES, Quantiles
+from .state_space import StateSpace
 
 _MAX_COVER = (MAX_INTERVALS // 4, 2**17)  # in boxes of one standard deviation, for d = 1 and more
 
@@ -46,22 +45,25 @@ def check_cover_size(
 
 
 def check_ends(
-    equation: Equation,
-    request: Request,
-    axis: int,
-    process: Marginal,
-    transform: Lamperti,
-    w: Array,
-    log_size: Array,
+    space: StateSpace, request: Request, found: Sequence[Quantiles], log_size: Array
 ) -> None:
-    """Refuse a process that is likely to go where the equation does not say what happens."""
+    """Refuse a process that is likely to go where the equation does not say what happens.
+
+    `log_size` is that of Y at each quantile, of shape (scores,).
+    """
+    for axis, each in enumerate(found):
+        _check_axis(space, request, axis, each.w, log_size)
+
+
+def _check_axis(space: StateSpace, request: Request, axis: int, w: Array, log_size: Array) -> None:
+    equation, transform = space.equation, space.lampertis[axis]
     for sign, end, limit in zip((-1, 1), transform.boundaries, transform.limits, strict=True):
         if end.kind not in (Kind.UNDEFINED, Kind.ESCAPE):
             continue
         touches = (sign * w >= sign * limit).any(axis=0)
         score = max((sign * SCORES[touches]).min(initial=np.inf) - 0.5, 0.0)
-        stake = np.fmax.reduce(log_size[np.abs(SCORES) <= score + 1])
-        if stake - score**2 / 2 < math.log(request.strictest / 10):
+        size = np.fmax.reduce(log_size[np.abs(SCORES) <= score + 1])
+        if size - score**2 / 2 < math.log(request.strictest / 10):
             continue
         if end.kind is Kind.ESCAPE:
             name = "x" if equation.d == 1 else f"x[{axis}]"
@@ -69,7 +71,7 @@ def check_ends(
                 f"The forward process can run past {name}={end.x:.3g} before maturity, where the "
                 "drift grows faster than linearly; cap it, or shorten the maturity."
             )
-        line = np.sort(end.x + (end.x - process.x0) * np.array([-1, 1e-3, 1e-6]))
+        line = np.sort(end.x + (end.x - transform.x0) * np.array([-1, 1e-3, 1e-6]))
         x = np.repeat(equation.x0[:, None], len(line), axis=1)
         x[axis] = line
         x = x[0] if equation.d == 1 else x

@@ -1,75 +1,53 @@
 """How large Y can be at each quantile of X, from everything that the problem puts into it."""
 
-from collections.abc import Sequence
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
-from ..._functions import COEFFICIENTS
-from ..state.equation import Equation
 from . import events, growth, truncation
-from .lamperti import Lamperti
 from .learned import Learned
 from .quantiles import HALF_SQUARES, MEDIAN, SCORES, Quantiles
-from .timeline import Timeline
+from .state_space import RAYS, StateSpace
 
 _SIZE_TIMES = 8  # at which the size is read on the way to maturity
-_RAYS = 48  # directions along which it is read in several dimensions
-
-
-def rays(
-    lampertis: Sequence[Lamperti], rows: Sequence[Array], loadings: Array, scores: Array
-) -> Array:
-    """Points of shape (d, rays x scores), at these distances from the medians of `rows`."""
-    directions = np.random.default_rng(0).standard_normal((len(rows), _RAYS))
-    directions = loadings @ (directions / np.linalg.norm(directions, axis=0))
-    return np.array(
-        [
-            transform.x(np.interp(np.outer(direction, scores).ravel(), SCORES, row))
-            for transform, row, direction in zip(lampertis, rows, directions, strict=True)
-        ]
-    )
 
 
 class Sizes(NamedTuple):
-    # Two rows of the log of the size of Y at each quantile, or NaN where it is undefined. The first
-    # has the linear growth on the way there from x0, and the second that of staying there.
+    # Shape (2, scores): the log of the size of Y at each quantile, or NaN where it is undefined.
+    # The first row has the linear growth on the way from x0, and the second that of staying there.
     logs: Array
     linear_growth: float  # the log of the first kind, at the quantile that counts most
     bounded_growth: float  # as `growth.bounded_growth` gives it
     amplifications: dict[float, float]  # by how much the event on each date multiplies an error
 
+    @property
+    def amplification(self) -> float:
+        """That of all the events together."""
+        return min(math.prod(self.amplifications.values()), events.MAX_AMPLIFICATION)
 
-def sizes_of_y(
-    equation: Equation,
-    lampertis: Sequence[Lamperti],
-    found: Sequence[Quantiles],
-    loadings: Array,
-    timeline: Timeline,
-    learned: Learned,
-) -> Sizes:
+
+def sizes_of_y(space: StateSpace, found: list[Quantiles], learned: Learned) -> Sizes:
     """In d dimensions the size at a score is the largest on any ray at that distance."""
+    equation, timeline = space.equation, space.timeline
     times, d = found[0].times, equation.d
-    probability = np.exp(-HALF_SQUARES if d == 1 else -np.tile(HALF_SQUARES[MEDIAN:], _RAYS))
+    probability = np.exp(-HALF_SQUARES if d == 1 else -np.tile(HALF_SQUARES[MEDIAN:], RAYS))
 
     def points(row: int) -> Array:
         if d == 1:
-            return lampertis[0].x(found[0].w[row])
-        rows = [
-            each.w[min(int(each.times.searchsorted(times[row])), len(each.w) - 1)] for each in found
-        ]
-        return rays(lampertis, rows, loadings, SCORES[MEDIAN:])
+            return space.lampertis[0].x(found[0].w[row])
+        return space.rays([each.at(times[row]) for each in found], SCORES[MEDIAN:])
 
     def by_score(values: Array) -> Array:
         if d == 1:
             return values
-        outward = np.fmax.reduce(values.reshape(_RAYS, -1), axis=0)
+        outward = np.fmax.reduce(values.reshape(RAYS, -1), axis=0)
         return np.append(outward[:0:-1], outward)
 
     last, sampled = points(-1), timeline.times[:: 1 if d == 1 else 4]
     size = truncation.log_size(equation, last, sampled)
-    if equation.has("barriers") or (d == 1 and set(equation.functions) & set(COEFFICIENTS)):
+    if equation.has("barriers") or (d == 1 and not space.has_constant_coefficients):
         # The way to maturity may lead through larger values than its end does.
         for row in range(0, len(times), len(times) // _SIZE_TIMES + 1):
             size = np.maximum(size, truncation.log_size(equation, points(row), timeline.times[::4]))
@@ -94,7 +72,7 @@ def sizes_of_y(
     on_the_way = growth.along_paths(staying, *((found[0].w, times) if d == 1 else ()))
     logs = np.array([size + on_the_way, size + staying]) + steady
     heaviest = np.nan_to_num(logs[0] - HALF_SQUARES, nan=-np.inf).argmax()
-    some = last[..., :: 2 if d == 1 else _RAYS + 1]
+    some = last[..., :: 2 if d == 1 else RAYS + 1]
     bounded = growth.bounded_growth(
         equation, timeline.times[::3], some, equation.finite_terminal(some)
     )

@@ -4,8 +4,9 @@ The boundaries of an axis are found on the line through x0. Elsewhere the other 
 carry X through what is a zero of the volatility on that line. They then act on it as noise does.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,37 +17,100 @@ from .boundaries import Kind
 from .events import Afters
 from .lamperti import Lamperti, transform
 from .marginal import Marginal, marginal
-from .paths import SamplePaths, simulate
+from .paths import SamplePaths, quantiles_of, simulate
+from .quantiles import SCORES, Quantiles, trace
 from .timeline import Timeline
 
 _PROBES = 256  # paths that are moved onto a zero; more find a rarer crossing
 _BEYOND = 1e-3  # of the distance from x0: where the functions must exist, for X to pass a zero
 _ROUNDING = 1e-6  # of that distance: a smaller push by maturity is the error in the zero's place
+_SINGULAR = 1e-9  # added to a correlation matrix, so that a perfect one has a Cholesky factor
+RAYS = 48  # directions that are sampled in several dimensions; more find a narrower feature
 
 
-class StateSpace(NamedTuple):
+@dataclass(frozen=True)
+class StateSpace:
+    """X under its own drift and diffusion. The lists have an entry for each axis."""
+
+    equation: Equation
+    timeline: Timeline
     processes: list[Marginal]
     lampertis: list[Lamperti]
     paths: SamplePaths | None  # in two or three dimensions, unless X is a Brownian motion
+
+    @property
+    def has_constant_coefficients(self) -> bool:
+        """Whether the drift and the volatility were given as numbers."""
+        return set(self.equation.functions).isdisjoint(COEFFICIENTS)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the quantiles come from the paths, as they must unless those are Gaussian."""
+        return bool(self.paths and (self.paths.is_moved or not self.has_constant_coefficients))
+
+    @cached_property
+    def loadings(self) -> Array:
+        """Shape (d, d): the Cholesky factor of the correlation of the axes in w, at maturity."""
+        if self.equation.d == 1:
+            return np.ones((1, 1))
+        if self.paths and self.is_simulated:
+            rows = zip(self.lampertis, self.paths.x[-1], strict=True)
+            covariance = np.cov([lamperti.w(x) for lamperti, x in rows])
+        else:
+            sigma = self.equation.sample("volatility", 0.0, self.equation.start)[..., 0]
+            covariance = sigma @ sigma.T
+        deviations = np.sqrt(np.diag(covariance))
+        correlation = covariance / np.outer(deviations, deviations)
+        np.fill_diagonal(correlation, 1 + _SINGULAR)
+        return np.linalg.cholesky(np.nan_to_num(correlation, posinf=0, neginf=0))
+
+    def quantiles(self, starts: Array, speeds: Array) -> list[Quantiles]:
+        """Those of each axis, from `starts` and with `speeds` added to the drift.
+
+        Both arguments are in w, and have the shape (d, scores).
+        """
+        found = []
+        for axis, (lamperti, start) in enumerate(zip(self.lampertis, starts, strict=True)):
+            if self.paths and self.is_simulated:
+                q = quantiles_of(self.paths, axis, lamperti, start)
+                q = replace(q, w=lamperti.clip(q.w + q.times[:, None] * speeds[axis]))
+            else:
+                q = trace(self.processes[axis], lamperti, self.timeline, start, speeds[axis])
+            found.append(q)
+        return found
+
+    def rays(self, rows: Sequence[Array], scores: Array) -> Array:
+        """Points x of shape (d, RAYS * len(scores)), at these scores along fixed random directions.
+
+        `rows` holds the quantiles of each axis at one time, in w and of shape (len(SCORES),).
+        """
+        directions = np.random.default_rng(0).standard_normal((len(rows), RAYS))
+        directions = self.loadings @ (directions / np.linalg.norm(directions, axis=0))
+        return np.array(
+            [
+                lamperti.x(np.interp(np.outer(direction, scores).ravel(), SCORES, row))
+                for lamperti, row, direction in zip(self.lampertis, rows, directions, strict=True)
+            ]
+        )
 
 
 def state_space(equation: Equation, timeline: Timeline, after: Afters) -> StateSpace:
     times = timeline.times_for(*COEFFICIENTS, *["driver"] * equation.is_second_order)
     processes = [marginal(equation, axis) for axis in range(equation.d)]
     lampertis = [transform(process, times) for process in processes]
-    if equation.d == 1 or (not equation.has("events") and all(p.is_constant for p in processes)):
-        return StateSpace(processes, lampertis, None)
-    paths = simulate(equation, lampertis, timeline, after)
-    noises = [_noise_at_zeros(equation, paths, axis, each) for axis, each in enumerate(lampertis)]
-    if not any(noises):
-        return StateSpace(processes, lampertis, paths)
-    processes = [_with_noise(*each) for each in zip(processes, noises, strict=True)]
-    lampertis = [transform(process, times) for process in processes]
-    return StateSpace(processes, lampertis, simulate(equation, lampertis, timeline, after))
+    paths = None
+    if equation.d > 1 and (equation.has("events") or not all(p.is_constant for p in processes)):
+        paths = simulate(equation, lampertis, timeline, after)
+        noises = [_noise_at_zeros(equation, paths, i, each) for i, each in enumerate(lampertis)]
+        if any(noises):
+            processes = [_with_noise(*each) for each in zip(processes, noises, strict=True)]
+            lampertis = [transform(process, times) for process in processes]
+            paths = simulate(equation, lampertis, timeline, after)
+    return StateSpace(equation, timeline, processes, lampertis, paths)
 
 
 def _noise_at_zeros(equation: Equation, paths: SamplePaths, axis: int, lamperti: Lamperti) -> float:
-    """A volatility that stands for what carries X past the zeros of that axis, if anything does.
+    """A volatility as strong as what carries X past the zeros of that axis, if anything does.
 
     It is 0 too if the problem is not defined past them, for then they must stay boundaries.
     """
