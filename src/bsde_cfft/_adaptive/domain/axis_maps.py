@@ -48,7 +48,7 @@ def fit_axis_map(lamperti: Lamperti, span: tuple[float, float]) -> tuple[AxisMap
 def is_clear_of_boundaries(
     lamperti: Lamperti, span: tuple[float, float], axis_map: AxisMap, clearance: float
 ) -> bool:
-    """Whether each boundary is past `clearance` times the span, or the map takes it to infinity."""
+    """Whether each boundary is past `clearance` times the span in w, or is mapped to infinity."""
     centre = axis_map.centre if isinstance(axis_map, LogarithmicMap) else None
     return all(
         abs(limit) > clearance * abs(reached) or round(end.x, 12) == centre

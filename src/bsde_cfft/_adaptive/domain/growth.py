@@ -3,13 +3,16 @@
 A negative discount, or a driver that rises with y, compounds what lies in the tails of X. There are
 two kinds of such growth. The linear kind goes on at any size of Y, and so makes Y large. The
 bounded kind stops, as in Fisher's equation: Y stays small, and yet a front comes in from afar.
+
+Points are in x, with the shape (points,) in one dimension and (d, points) in more. Values of Y and
+rates have the shape (points,).
 """
 
 import numpy as np
 
 from ..._checks import Array
 from ..state.equation import Equation, Unknowns
-from .quantiles import SCORES
+from .quantiles import MEDIAN, SCORES
 
 # The log of the growth past which a trial can be wrong by the whole size of Y, and agree with the
 # next. The margins of the domain cover a smaller one.
@@ -45,6 +48,8 @@ def along_paths(exponents: Array, w: Array | None = None, times: Array | None = 
     holds the quantiles at `times`, so that a path can follow the drift. A path gains the integral
     of the rate, and its log probability is that of a Brownian motion in the scores. Dynamic
     programming finds the best sum of the two, as in the theory of large deviations.
+
+    `exponents` and the result have the shape (scores,), and `w` has the shape (times, scores).
     """
     if not np.ptp(exponents) > _WEAK:
         return exponents
@@ -64,7 +69,7 @@ def _at_step(exponents: Array, w: Array | None, times: Array | None, part: float
     """`exponents` at that part of the maturity, when the median has not yet come all of its way."""
     if w is None or times is None:
         return exponents
-    medians = w[:, len(SCORES) // 2]
+    medians = w[:, MEDIAN]
     behind = np.interp(part * times[-1], times, medians) - medians[-1]
     return np.interp(w[-1] + behind, np.maximum.accumulate(w[-1]), exponents)
 

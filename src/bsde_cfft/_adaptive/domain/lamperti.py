@@ -20,14 +20,17 @@ _FASTEST = 20.0  # standard deviations by maturity; less follows the noise less 
 
 @dataclass(frozen=True)
 class Lamperti:
-    """The volatility is the largest over time. If it does not vary in x, there is no table."""
+    """The transform of one axis. Its methods act on each entry of an array, and keep its shape.
+
+    The volatility is the largest over time. If it does not vary in x, there is no table.
+    """
 
     x0: float
     sigma: float  # the volatility if it does not vary, and otherwise a typical one
     boundaries: tuple[Boundary, Boundary]
     limits: tuple[float, float]  # their w
-    table: Array | None = None  # rows of x, w and the volatility
-    outrun: Array | None = None  # rows of x, and of 1 where a drift away from x0 sets the lengths
+    table: Array | None = None  # shape (3, points): x, w and the volatility
+    outrun: Array | None = None  # shape (2, points): x, and 1 where an outward drift sets lengths
 
     def x(self, w: Points) -> Points:
         """The inverse transform, which never leaves the state space."""
@@ -60,7 +63,7 @@ class Lamperti:
         return self.sigma + 0 * x
 
     def is_outrun(self, x: Array) -> Array:
-        """Whether a drift away from x0 far outruns the noise at each point."""
+        """Whether a drift away from x0 far outruns the noise at each point x."""
         return (0 * x if self.outrun is None else np.interp(x, *self.outrun)) > 0
 
     def clip(self, w: Array) -> Array:
@@ -68,7 +71,7 @@ class Lamperti:
 
 
 def transform(process: Marginal, times: list[float]) -> Lamperti:
-    """`times` stand for all times."""
+    """The transform and the boundaries, from the coefficients at these sample `times`."""
     x0, unit = process.x0, _first_length(process, times)
     below, above = find_sides(process, times, unit)
     ends, typical = (below.boundary, above.boundary), unit / process.maturity**0.5

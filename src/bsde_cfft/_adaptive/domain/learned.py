@@ -14,7 +14,9 @@ from .girsanov import AddedDrift
 
 @dataclass(frozen=True)
 class Learned:
+    """Points have the shape (points,) in one dimension and (d, points) in more."""
+
     drift: AddedDrift | None = None  # that the solution adds to X
     growth: float = 0.0  # as `growth.bounded_growth` gives it
-    values: tuple[Array, Unknowns] | None = None  # points x, and values that Y and Z take there
+    values: tuple[Array, Unknowns] | None = None  # points in x, and the Y and Z found there
     after: Mapping[float, Function] = field(default_factory=dict)  # Y just after some dates

@@ -37,7 +37,7 @@ class SamplePaths:
     """A date on which an event moves X has two records, one before it and one after."""
 
     times: Array
-    x: Array  # shape (times, d, paths)
+    x: Array  # shape (times, d, paths), in x
     is_moved: bool  # whether any event moves X
 
 
@@ -86,6 +86,8 @@ def simulate(
 def quantiles_of(paths: SamplePaths, axis: int, lamperti: Lamperti, start: Array) -> Quantiles:
     """Each quantile is displaced by its entry of `start`, for a process that starts there.
 
+    `start` is in w, and has the shape (scores,).
+
     Beyond the reach of the paths, a quantile is a quadratic in its score. That holds both for a
     Gaussian tail and for an exponential one, such as a stochastic volatility gives.
     """
@@ -111,7 +113,7 @@ def _stepping_map(lamperti: Lamperti, maturity: float) -> AxisMap:
 
 
 def drift_jacobian(equation: Equation, lampertis: Sequence[Lamperti]) -> Array:
-    """At x0 and half the maturity, by differences toward the further boundary."""
+    """Shape (d, d), in x, at x0 and half the maturity. Differences lead to the further boundary."""
     x0 = equation.inner_start
     low, high = _ends(lampertis)
     h = 1e-6 * (np.abs(x0) + 1e-3) * np.where(x0 - low < high - x0, 1, -1)
@@ -121,7 +123,7 @@ def drift_jacobian(equation: Equation, lampertis: Sequence[Lamperti]) -> Array:
 
 
 def _ends(lampertis: Sequence[Lamperti]) -> Array:
-    """The lower and the upper boundaries, each of shape (d, 1)."""
+    """The lower and the upper boundaries in x, each of shape (d, 1)."""
     return np.array([[end.x for end in each.boundaries] for each in lampertis]).T[..., None]
 
 

@@ -25,18 +25,18 @@ class Axis:
 
     lamperti: Lamperti
     times: Array
-    quantiles: Array  # shape (times, scores), with the jumps, events, added drift and a margin
+    quantiles: Array  # shape (times, scores), in w, with the jumps, events, added drift and margin
     deviation: float  # the diffusion's standard deviation: sqrt(maturity), unless X reverts
     cover: tuple[float, float]  # where the tolerance holds
     reported: tuple[float, float]  # where results are read, at any kept time
-    log_sizes: Array  # of Y at each quantile, as `sizes.Sizes` describes them
+    log_sizes: Array  # shape (2, scores): of Y at each quantile, as `sizes.Sizes` describes them
     columns: tuple[int, int]  # the outermost quantiles that count
     growth: float  # the log of the most by which the equation multiplies a change of Y
-    own_median: Array  # at `times`, without the added drift, which X itself does not follow
+    own_median: Array  # shape (times,), in w, without the added drift, which X does not follow
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """The ends of the axis."""
+        """The ends of the axis, in w."""
         first, last = self.columns
         return float(self.quantiles[:, first].min()), float(self.quantiles[:, last].max())
 
@@ -66,16 +66,16 @@ class Axis:
         return 1 + min(rate, abs(SCORES.item(heaviest)))
 
     def length(self, x: Array) -> Array:
-        """The length in x of one standard deviation, at each point."""
+        """The length in x of one standard deviation, at each point x of this axis."""
         return self.deviation * self.lamperti.volatility(x)
 
     def probability(self, x: Array) -> Array:
-        """Roughly the probability that X gets as far as each point, at some time."""
+        """Roughly the probability that X gets as far as each point x of this axis, at some time."""
         scores = np.interp(self.lamperti.w(x), self._envelope, np.delete(SCORES, MEDIAN))
         return np.exp(-(scores**2) / 2)
 
     def at(self, t: float, scores: Array) -> Array:
-        """The x of these quantiles at the time t."""
+        """The x of the quantiles with these normal scores at the time t, in the same shape."""
         later = min(max(int(self.times.searchsorted(t)), 1), len(self.times) - 1)
         (start, end), (first, last) = (
             a[later - 1 : later + 1] for a in (self.times, self.quantiles)
@@ -91,9 +91,11 @@ class Axis:
 
 @dataclass(frozen=True)
 class Domain:
+    """Points are in x, with the shape (points,) in one dimension and (d, points) in more."""
+
     axes: tuple[Axis, ...]
     timeline: Timeline
-    loadings: Array  # the Cholesky factor of the correlation between the coordinates
+    loadings: Array  # shape (d, d): the Cholesky factor of the correlation between the coordinates
     negligible: float  # an error that is left out with no further account
     amplifications: dict[float, float]  # by how much the event on each date multiplies an error
     amplification: float  # the same for all together
@@ -130,7 +132,7 @@ class Domain:
         return lines[0][0] if len(lines) == 1 else np.hstack(lines)
 
     def probability(self, x: Array) -> Array:
-        """That of the coordinate which is furthest out, at each point."""
+        """Shape (points,): that of the coordinate which is furthest out, at each point."""
         rows = zip(self.axes, np.atleast_2d(x), strict=True)
         return np.min([axis.probability(row) for axis, row in rows], axis=0)
 

@@ -46,7 +46,7 @@ def find_panels(
 ) -> TimePanels:
     """The panels for the function `name`, which a polynomial must fit to a relative `accuracy`.
 
-    `sample` gives a row of values at some points x for each time, and `dense` holds the rows at the
+    `sample` takes times and gives values of shape (times, points), and `dense` holds those at the
     `DENSE` times. Each point counts relative to its largest value, or to `least` if that is larger.
 
     The last `spare` points are left out of the signal unless they show a pulse that the others
@@ -129,9 +129,8 @@ def _is_rough(
     series = signal(times.ravel()).reshape(times.shape) @ TO_CHEBYSHEV
     misfit = np.abs(series[:, -2:]).sum(axis=1)
     # A polynomial that fits its own points must also pass through the samples between them.
-    dense = DENSE
-    panel = np.maximum(start.searchsorted(dense) - 1, 0)
-    position = 2 * (dense - start[panel]) / width[panel] - 1
+    panel = np.maximum(start.searchsorted(DENSE) - 1, 0)
+    position = 2 * (DENSE - start[panel]) / width[panel] - 1
     inside = np.abs(position) < 1
     fitted = chebyshev.chebval(position[inside], series[panel[inside]].T, tensor=False)
     np.maximum.at(misfit, panel[inside], np.abs(fitted - dense_signal[inside]) / 2)

@@ -37,7 +37,7 @@ Sampler = Callable[[Array], Array]  # from an array of times to a row of values 
 
 
 def likely_range(domain: Domain) -> Array:
-    """A row (low, high) of x for each axis: the part of the domain that the scan watches."""
+    """Shape (d, 2): the least and the greatest x of each axis that the scan watches."""
     likely = [axis.quantiles[:, _LIKELY] for axis in domain.axes]
     rows = zip(domain.axes, likely, strict=True)
     return np.array([axis.lamperti.x(np.array([w.min(), w.max()])) for axis, w in rows])
@@ -51,7 +51,7 @@ def scan(
     seen: tuple[Array, Unknowns] | None = None,
     known: Array | None = None,
 ) -> Timeline:
-    """`seen` holds more points, with values that a solution took there, to search for a pulse.
+    """`seen` holds more points x, with values that a solution took there, to search for a pulse.
 
     If the `known` edges suffice, the timeline has those, and says nothing of their kind.
     """

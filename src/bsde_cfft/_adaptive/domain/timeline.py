@@ -32,12 +32,12 @@ class Timeline:
 
     @cached_property
     def times(self) -> list[float]:
-        """A few times that stand for all: spread evenly, and between the closest breaks."""
+        """A few representative times: spread evenly, and between the closest breaks."""
         if not self.timed:
             return [self.maturity / 2]
         ends = np.concatenate([[0], self.breaks, [self.maturity]])
         shortest = np.argsort(np.diff(ends), kind="stable")[: _SAMPLE_TIMES // 2]
-        # Each gets two, since a break in x must be seen twice to count as standing still.
+        # Each gets two, since a break in x must be seen twice to count as fixed in time.
         brief = ends[shortest] + np.outer([_UNEVEN / 2, _UNEVEN], np.diff(ends)[shortest])
         return np.union1d(sample_times(0.0, self.maturity), brief).tolist()
 

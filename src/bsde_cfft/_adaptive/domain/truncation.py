@@ -1,4 +1,7 @@
-"""Where to cut the domain: at the quantiles beyond which size times probability is negligible."""
+"""Where to cut the domain: at the quantiles beyond which size times probability is negligible.
+
+An argument `log_size` is the log of the size of Y at each quantile, and has the shape (scores,).
+"""
 
 import math
 
@@ -19,7 +22,10 @@ HEAVY_JUMPS = (
 
 
 def log_size(equation: Equation, x: Array, times: list[float]) -> Array:
-    """The log of what the problem puts into Y at the points `x`, or NaN if that is undefined."""
+    """Shape (points,): the log of what the problem puts into Y, or NaN if that is undefined.
+
+    The points are in x, with the shape (points,) in one dimension and (d, points) in more.
+    """
     maturity, size = equation.maturity, np.abs(equation.sample_terminal(x))
     for t in times:
         for name, sign in (("obstacle", 1), ("upper_obstacle", -1)):
@@ -40,9 +46,8 @@ def log_size(equation: Equation, x: Array, times: list[float]) -> Array:
 def significant(log_size: Array, negligible: float) -> tuple[int, int]:
     """The first and the last column of the quantiles that count, with one to spare."""
     first, last = _heavy(log_size, negligible)
-    return max(min(first - 1, MEDIAN - _FEWEST), 0), min(
-        max(last + 1, MEDIAN + _FEWEST), 2 * MEDIAN
-    )
+    first, last = min(first - 1, MEDIAN - _FEWEST), max(last + 1, MEDIAN + _FEWEST)
+    return max(first, 0), min(last, 2 * MEDIAN)
 
 
 def check_finite_mean(equation: Equation, log_size: Array, negligible: float) -> None:
