@@ -10,7 +10,7 @@ Points are in x, with the shape (points,) in one dimension and (d, points) in mo
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,23 +29,27 @@ _ENDLESS = 16.0  # how far from x0 a read at infinity is taken: the log of zero,
 Afters = Mapping[float, Function]  # Y just after some dates, as an earlier solution had it
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     values: Array  # of the event, of shape (points,)
     reads: list[Array]  # the points of each call of `after`, but for calls at x itself
+    reads_in_place: bool  # whether there was a call at x itself
 
 
 def run(equation: Equation, date: float, event: Event, x: Array, guess: Function) -> Reading:
-    """Run `event`, with `guess` for `after`."""
-    reads = []
+    """Run `event` at the points `x`, with `guess` for `after`."""
+    reads, in_place = [], False
 
     def after(points: Array) -> Array:
-        if points is not x and points.size:
+        nonlocal in_place
+        if points is x:
+            in_place = True
+        elif points.size:
             endless = equation.start + _ENDLESS * np.sign(points)
             reads.append(np.where(np.isinf(points), endless, points))
         return guess(points)
 
-    return Reading(equation.sample_event(date, event, x, after), reads)
+    values = equation.sample_event(date, event, x, after)
+    return Reading(values, reads, in_place)
 
 
 def amplification(
@@ -82,7 +86,7 @@ def moved_by_events(equation: Equation, date: float, x: Array, after: Afters) ->
         choices = [_one_for_each(paths, points) for points in reading.reads]
         if all(np.array_equal(choice, x) for choice in choices):
             continue
-        if _reads_in_place(equation, date, event, x):
+        if reading.reads_in_place:
             choices.append(x)
         chosen = np.choose(paths % min(len(choices), _MAX_CHOICES), choices[:_MAX_CHOICES])
         x = np.where(np.isfinite(chosen), chosen, x)
@@ -98,17 +102,6 @@ def _one_for_each(paths: Array, points: Array) -> Array:
     """
     k = max(points.shape[1] // len(paths), 1)
     return points[:, (paths * k + paths // 2 % k) % points.shape[1]]
-
-
-def _reads_in_place(equation: Equation, date: float, event: Event, x: Array) -> bool:
-    seen = []
-
-    def after(points: Array) -> Array:
-        seen.append(points is x)
-        return np.ones(points.shape[1])
-
-    equation.sample_event(date, event, x, after)
-    return any(seen)
 
 
 def displacement(
