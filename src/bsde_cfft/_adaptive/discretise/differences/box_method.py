@@ -1,8 +1,9 @@
 """Finite differences in two or three dimensions: the levels, and how the nodes are shared out.
 
-Extrapolation needs the steps and every axis to be refined together, so their proportions are fixed
-once. A few coarse trials show how much each contributes to the error, and the proportions are
-chosen to make those parts equal.
+The error is a sum of parts: one from the time step, and one from the spacing along each axis. Each
+is of second order. Richardson extrapolation needs all of them to be refined together, so their
+proportions are fixed once, in `first_level`. A few coarse trials measure the parts, and the
+proportions are chosen to make them equal, which gives the least error for a given amount of work.
 """
 
 import math
@@ -35,8 +36,10 @@ from .richardson import Differences
 
 MAX_NODES = 2**21  # with some 60 arrays of that length, about 1 GB
 _MAX_AXIS = 2**11  # nodes; the matrices that restrict samples to them are dense
-_REBALANCING = (0.6, 3.0)  # the factors by which the coarse trials may change the nodes of an axis
-_LEAST_SHARE = 100  # a part of the error that is this many times below the largest counts as that
+# The least and the greatest factor by which the coarse trials may change the steps, or the nodes of
+# an axis. A wider range balances the parts better, and trusts those rough measurements more.
+_REBALANCING = (0.6, 3.0)
+_MAX_IMBALANCE = 100  # a part of the error that is this many times below the largest counts as that
 _STEPS_PER_BLOCK = 2  # in the coarse trials
 _MAX_ANGLE = 1.0  # that a grid may turn through in one of them; more could miss whole turns
 _TOGETHER = Refinement(
@@ -52,7 +55,7 @@ _TOGETHER = Refinement(
 _WITH_OBSTACLE = _TOGETHER._replace(min_ratio=4 / 3, max_ratio=2.5, min_factor=1.5)
 # Extrapolation leaves an error of fourth order in the spacing, but of third order in the step, or
 # of first order with an obstacle. So it pays to take this many times more steps than balance asks.
-_MORE_STEPS = {False: 1.5, True: 7.0}
+_MORE_STEPS = {False: 1.5, True: 7.0}  # by whether there is an obstacle
 _TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials hold
 
 
@@ -61,10 +64,26 @@ def _multiple(level: int) -> int:
     return (2 + level % 2) * 2 ** (level // 2)
 
 
+def _balancing_factors(errors: Array, negligible: float) -> Array:
+    """By how much to multiply the steps, and the nodes of each axis, to make `errors` equal.
+
+    Each error falls with the square of its factor. The factors have a geometric mean of one before
+    they are clipped, so that the work of a trial stays about the same.
+    """
+    factors = np.sqrt(np.maximum(errors, errors.max() / _MAX_IMBALANCE) + negligible)
+    return (factors / np.exp(np.log(factors).mean())).clip(*_REBALANCING)
+
+
+def _denser(plans: list[NodePlan], factors: Array) -> list[NodePlan]:
+    """The plan of each axis, with its density of nodes multiplied by its factor."""
+    pairs = zip(plans, factors.tolist(), strict=True)
+    return [replace(plan, density=plan.density * factor) for plan, factor in pairs]
+
+
 class DifferencesOnABox(Differences[BoxValues]):
     name, together, grading = "differences", _TOGETHER.move, Grading(2, 2.0)
     window: BoxWindow
-    halving = Level(time=2)
+    halving = Level(time=2)  # two levels double `_multiple`
 
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
@@ -117,37 +136,40 @@ class DifferencesOnABox(Differences[BoxValues]):
         return Alternating(self.grid, self.window, record, period)
 
     def first_level(self, budget: Budget) -> Level:
-        plans, least = self.plans, Level().moved(self.together, 2)
-        if self.too_large(least):  # no estimate is possible below it, so nothing is allocated
+        """Fix the proportions of the steps and the nodes, and give the level to start from."""
+        least = Level().moved(self.together, 2)  # the first at which the error can be estimated
+        if self.too_large(least):  # the caller will refuse it, so no trial is worth running
             return least
+        errors = self._parts_of_the_error(budget)
+        factors = _balancing_factors(errors, self.domain.negligible)
+        self._set_proportions(in_time=factors[0], in_space=factors[1:])
+        return self.together  # level 1, which is extrapolated with level 0
+
+    def _parts_of_the_error(self, budget: Budget) -> Array:
+        """How far Y near x0 moves if the steps alone are doubled, then the nodes of each axis.
+
+        The shape is (1 + d,). If a trial breaks down, the parts are taken to be equal.
+        """
+        plans, d = self.plans, self.equation.d
         try:
-            base, others = self.run(Level(), budget), [self.run(Level(time=2), budget)]
-            for doubled in plans:
-                self.plans = [
-                    replace(each, density=2 * each.density) if each is doubled else each
-                    for each in plans
-                ]
-                others.append(self.run(Level(), budget))
-            errors = np.array(
-                [
-                    self.window.difference_in_y(base.profiles[0], each.profiles[0])[0]
-                    for each in others
-                ]
-            )
+            coarse = self.run(Level(), budget).profiles[0]
+            refined = [self.run(self.halving, budget).profiles[0]]
+            for one_axis_doubled in 1 + np.eye(d):
+                self.plans = _denser(plans, one_axis_doubled)
+                refined.append(self.run(Level(), budget).profiles[0])
         except TrialError:
-            errors = np.ones(len(plans) + 1)
-        errors = np.maximum(errors, errors.max() / _LEAST_SHARE) + self.domain.negligible
-        factors = np.sqrt(errors)  # for each part falls with the square of the spacing
-        in_time, *in_space = (factors / np.exp(np.log(factors).mean())).clip(*_REBALANCING)
+            return np.ones(1 + d)
+        finally:
+            self.plans = plans
+        return np.array([self.window.difference_in_y(coarse, each)[0] for each in refined])
+
+    def _set_proportions(self, in_time: float, in_space: Array) -> None:
+        """Multiply the steps of every level by `in_time`, and the nodes by `in_space`."""
+        steps = self.steps_per_block * in_time * _MORE_STEPS[self.equation.has_obstacle]
+        self.steps_per_block = max(round(steps), 1)
         if self.equation.has_obstacle:  # the coarse trials then overrate the axis that errs most
-            in_space = np.sqrt(in_space).tolist()
-        more_steps = _MORE_STEPS[self.equation.has_obstacle]
-        self.steps_per_block = max(round(self.steps_per_block * in_time * more_steps), 1)
-        self.plans = [
-            replace(each, density=each.density * by)
-            for each, by in zip(plans, in_space, strict=True)
-        ]
-        return self.together
+            in_space = np.sqrt(in_space)
+        self.plans = _denser(self.plans, in_space)
 
     def extrapolated(self, fine: Profile, coarse: Profile, weight: float) -> Profile:
         first, second, t = fine.y_at, coarse.y_at, fine.t
