@@ -22,7 +22,9 @@ def test_a_kink_and_a_jump_on_a_smooth_background_are_placed_and_measured(seed):
     turn, rise = rng.uniform(0.2, 2, 2) * rng.choice([-1, 1], 2)
     kink, jump = search(lambda x: unit * (np.sin(x) + turn * np.maximum(x - a, 0) + rise * (x > b)))
     assert_allclose([kink.x, jump.x], [a, b], atol=1e-6)
-    assert_allclose([kink.jump, kink.turn, jump.jump], [0, unit * turn, unit * rise], rtol=1e-3)
+    assert_allclose(
+        [kink.jump, kink.slope_change, jump.jump], [0, unit * turn, unit * rise], rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize("function", [np.zeros_like, np.exp, lambda x: np.tanh(5 * x)])
@@ -41,7 +43,7 @@ def test_the_three_strikes_of_a_butterfly_on_a_lognormal_spot_are_found():
     )
     (found,) = facts.terminal_breaks
     assert_allclose([each.x for each in found], [95, 105, 115], rtol=1e-6)
-    assert_allclose([each.turn for each in found], [1, -2, 1], rtol=1e-3)
+    assert_allclose([each.slope_change for each in found], [1, -2, 1], rtol=1e-3)
 
 
 def test_a_kink_of_the_drift_and_a_jump_of_the_volatility_stand_still():

@@ -35,7 +35,7 @@ def test_the_nodes_stay_in_order_between_kinks_that_nearly_coincide(gap):
             drift=lambda t, x, kink=kink: -np.abs(x - kink - gap),
         )
         (plan,) = method.plans
-        assert len(plan.anchors) == 2
+        assert len(plan.inner_knots) == 2
         for multiple in (1, 16):
             assert (np.diff(plan.nodes(0, multiple, is_doubled=True).x) > 0).all()
 

@@ -1,6 +1,9 @@
-"""The window in two or three dimensions: a lattice around the cover, cut into nested shells.
+"""The window in two or three dimensions: a lattice around the cover, cut into nested boxes.
 
 Every trial is read on this one lattice, whatever its own grid, and the result is returned on it.
+
+An offset is a distance from the median along one axis of the lattice, in standard deviations. A
+profile has x and z of shape (d, *lattice.shape), and y of shape lattice.shape.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,7 +30,7 @@ Placement = Callable[[float, Sequence[Array]], Lattice]
 
 
 class BoxWindow(Window):
-    """Bin 0 is the cover with a core around it, and each further bin is a shell around that."""
+    """Bin 0 is the cover with a margin around it, and each further bin is a larger box."""
 
     cover_bins = history_bins = slice(0, 1)
 
@@ -39,15 +42,17 @@ class BoxWindow(Window):
         place: Placement,
         core: int,
     ) -> None:
-        """`cover`, and the `room` in the state space at a time, are rows (low, high) of offsets.
+        """`cover`, and the `room` in the state space at a time, are offsets of shape (d, 2).
 
-        The tolerance holds on `core` shells beyond the cover too, which guards against luck.
+        The tolerance holds on `core` widths of a bin beyond the cover too, since two trials may
+        agree by chance on a smaller region.
         """
         super().__init__(facts)
         self.facts, self.cover, self.room, self.place, self.core = facts, cover, room, place, core
         self.bins = round(SHOWN[len(cover)] / BIN_WIDTH) - core + 1
 
     def offsets(self, t: float) -> list[Array]:
+        """Those of the lattice at the time t, as one increasing array for each axis."""
         d, axes = len(self.cover), []
         shown = self.cover + SHOWN[d] * np.array([-1, 1])
         for (low, high), (least, most) in zip(shown, self.room(t), strict=True):
@@ -84,9 +89,9 @@ class BoxWindow(Window):
         z = profile.z_at(x.reshape(len(x), -1)).reshape(x.shape)
         return replace(profile, x=x, y=profile.y[inside], z=z, lattice=lattice)
 
-    def _within(self, offsets: Sequence[Array], shell: int) -> tuple[slice, ...]:
-        """The points of that shell and all inside it, and at least those of the cover."""
-        margin = (shell + self.core) * BIN_WIDTH
+    def _within(self, offsets: Sequence[Array], index: int) -> tuple[slice, ...]:
+        """The points in the box of the bin with that `index`, and at least those of the cover."""
+        margin = (index + self.core) * BIN_WIDTH
         return tuple(
             slice(
                 max(axis.searchsorted(low - margin + 1e-9) - 1, 0),

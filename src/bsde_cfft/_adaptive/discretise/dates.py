@@ -2,8 +2,11 @@
 
 Y just after a date meets the obstacles' limits from the right. The events turn that into Y just
 before it, which meets their limits from the left. The two limits differ where an obstacle jumps on
-the date, as a call price with accrued interest does when the coupon is paid. The
-obstacle's value on the date itself is not used, so a solve warns where that value would matter.
+the date, as a call price with accrued interest does when the coupon is paid. The obstacle's value
+on the date itself is not used, so a solve warns where that value would matter.
+
+Points are in x, with the shape (points,) in one dimension and (d, points) in more. Values of Y have
+the shape (points,).
 """
 
 from dataclasses import dataclass, replace

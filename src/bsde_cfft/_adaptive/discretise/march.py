@@ -78,6 +78,7 @@ def march(
     stepper_of: Callable[[Period], PeriodStepper[State]],
     record: TrialRecord,
 ) -> Trial:
+    """Run one trial through `periods`, the latest first, with `parts` steps to a block."""
     equation, keep, maturity = facts.equation, facts.request.keep, facts.equation.maturity
     kept, profiles, count = {0.0, *keep.tolist()}, [], 0
     due = list(facts.checkpoint_times)

@@ -74,7 +74,10 @@ class Period:
 def make_periods(
     equation: Equation, keep: Array, grading: Grading, edges: Array, restarts: Array
 ) -> list[Period]:
-    """The latest first. Steps end on `keep` and `edges`, and periods on dates and `restarts`."""
+    """The latest first. Steps end on `keep` and `edges`, and periods on dates and `restarts`.
+
+    Each of those three is an increasing, one-dimensional array of times.
+    """
     dated, maturity, required = equation.dates, equation.maturity, keep
     if edges.size or restarts.size:
         stops = np.union1d(keep, list(dated))

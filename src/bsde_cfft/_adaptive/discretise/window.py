@@ -1,7 +1,8 @@
 """Where trials are compared and results are returned: the cover, and a margin around it.
 
-A window cuts that region into bins. An estimate of the error is an array with a row for each kept
-time, the first of which is t = 0. It has a column for Y in each bin, and a last one for Z at x0.
+A window cuts that region into bins. An estimate of the error is an array of shape (kept times,
+bins + 1), whose first row is for t = 0. It has a column for Y in each bin, and a last one for Z at
+x0.
 """
 
 import math
@@ -43,13 +44,14 @@ class Window(ABC):
         return max(in_y, self.z_weight * estimate.item(0, -1)) if self.z_weight else in_y
 
     def as_estimate(self, error: Field) -> Array:
-        """The row for an error in Y that is one number, or one for each bin."""
+        """Of shape (1, bins + 1), for an error in Y that is one number, or one for each bin."""
         row = np.empty((1, self.bins + 1))
         row[0, :-1] = error
         row[0, -1] = Z_MARGIN * self.z_per_y * row[0, self.centre]
         return row
 
     def difference(self, trial: Trial, other: Trial) -> Array:
+        """The distance between two trials, in the shape of an estimate."""
         assert trial.z0 is not None and other.z0 is not None
         rows = np.zeros((len(trial.profiles), self.bins + 1))
         for row, new, old in zip(rows, trial.profiles, other.profiles, strict=True):
@@ -59,7 +61,7 @@ class Window(ABC):
             largest = rows[0, :-1].max()
             if largest > _FRONT * np.abs(trial.profiles[0].y_at(self.near)).max():
                 rows[0, :-1] = largest
-        # Two values of Z at one point may agree by luck, but then those of Y around it do not.
+        # Two values of Z at one point may agree by chance, but then those of Y near it do not.
         rows[0, -1] = max(np.abs(trial.z0 - other.z0).max(), self.z_per_y * rows[0, self.centre])
         return rows
 
@@ -74,7 +76,7 @@ class Window(ABC):
 
     @abstractmethod
     def difference_in_y(self, new: Profile, old: Profile) -> Array:
-        """The largest in each bin."""
+        """The largest in each bin, of shape (bins,)."""
 
     @abstractmethod
     def trimmed(self, profile: Profile, first: int, last: int) -> Profile:
@@ -82,7 +84,7 @@ class Window(ABC):
 
 
 class Interval(Window):
-    """The window in one dimension, whose bins are intervals."""
+    """The window in one dimension, whose bins are the intervals between the `edges`, in x."""
 
     def __init__(self, facts: Facts, *, is_generous: bool) -> None:
         """A generous window holds the tolerance half a standard deviation around x0, for plots."""

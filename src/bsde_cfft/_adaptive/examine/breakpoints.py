@@ -2,7 +2,10 @@
 
 Panels are split until the function is a polynomial on each, so the splits close in on its breaks.
 A break that is found at several times stands still, or moves along a polynomial in t, which is its
-trajectory. One that does neither is called irregular, and only its sightings are recorded.
+trajectory. One that does neither is called irregular, and only its places are recorded.
+
+Points are values of the one variable, which is a coordinate of x, and all arrays are
+one-dimensional.
 """
 
 from collections.abc import Callable
@@ -24,15 +27,15 @@ _MAX_DEGREE = 8  # of a trajectory in t
 class Break(NamedTuple):
     x: float
     jump: float  # in the value; 0 at a kink
-    turn: float  # the change of slope
+    slope_change: float  # the slope to the right, less that to the left
 
 
 class Trajectory(NamedTuple):
     """A break that moves with time."""
 
-    path: Polynomial
+    path: Polynomial  # x as a function of t
     velocity: Polynomial
-    misfit: float
+    misfit: float  # the largest distance in x from where the break was found
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Breaks:
 
     standing: tuple[Break, ...] = ()
     moving: tuple[Trajectory, ...] = ()
-    irregular: tuple[Break, ...] = ()  # sightings of breaks that follow no trajectory
+    irregular: tuple[Break, ...] = ()  # those that follow no trajectory, once for each time
     jumps: bool = False  # whether any is a jump, and not only a kink
     is_rough: bool = False  # the search gave up
 
@@ -50,9 +53,10 @@ class Breaks:
 
 
 def find_breaks(function: Function, edges: Array, probability: Array) -> list[Break] | None:
-    """None if it is rough nearly everywhere.
+    """The breaks between the first and the last edge, or None if it is rough nearly everywhere.
 
     `edges` are those of the panels that are tested, and `probability` is that of reaching each.
+    Both have the shape (panels + 1,).
     """
 
     def finite_or_zero(x: Array) -> Array:
@@ -76,9 +80,10 @@ def find_breaks(function: Function, edges: Array, probability: Array) -> list[Br
     before, across, after = np.diff(values).T
     excess = across - (before + after) / 2
     jumps = np.where(np.abs(excess) > np.abs(before) + np.abs(after), excess, 0.0)
-    turns = (after - before) / (step * (_BESIDE[1] - _BESIDE[0]))
+    slope_changes = (after - before) / (step * (_BESIDE[1] - _BESIDE[0]))
     return [
-        Break(*each) for each in zip(points.tolist(), jumps.tolist(), turns.tolist(), strict=True)
+        Break(*each)
+        for each in zip(points.tolist(), jumps.tolist(), slope_changes.tolist(), strict=True)
     ]
 
 
@@ -113,7 +118,7 @@ def follow(
 
 
 def _trajectories(rows: list[tuple[float, list[float]]], edges: Array) -> tuple[Trajectory, ...]:
-    """A polynomial for each column of the sightings, or nothing if any has none."""
+    """A polynomial for each break, or nothing if any has none. A row is a time and its breaks."""
     if len({len(points) for _, points in rows}) != 1:
         return ()
     times, trajectories = np.array([t for t, _ in rows]), []

@@ -34,7 +34,7 @@ _LARGEST = 1e50  # an obstacle beyond this is not in force
 
 
 class TimeInterval(NamedTuple):
-    """The breaks in x of each function, from the time `start` until the next stretch starts.
+    """The breaks in x of each function, from the time `start` until the next interval starts.
 
     Of an obstacle only the peaks count: its jumps, and those of its kinks that point toward Y, as
     the tip of a butterfly does. Y can touch the obstacle there alone, and then has a kink too.
@@ -76,7 +76,7 @@ def has_infinite_slope(equation: Equation, domain: Domain, kink: float) -> bool:
 def find_intervals(
     equation: Equation, domain: Domain, axis: int, names: Sequence[str]
 ) -> tuple[TimeInterval, ...]:
-    """There is one stretch, unless the peaks of an obstacle start afresh at certain times."""
+    """There is one interval, unless the peaks of an obstacle start afresh at certain times."""
     if not names:
         return (TimeInterval(0.0, {}),)
     timeline, maturity = domain.timeline, equation.maturity
@@ -119,7 +119,7 @@ def _off_boundaries(domain: Domain, axis: int) -> slice:
 def _breaks(equation: Equation, domain: Domain, axis: int, name: str, times: list[float]) -> Breaks:
     edges, probability = _panels(domain, axis)
     inner = edges[_off_boundaries(domain, axis)]
-    # One value stands for the solution everywhere, whose own shape is not the function's.
+    # The solution is given one value everywhere, for its own shape is not the function's.
     at = Unknowns(np.zeros(0), np.zeros(0))
     if equation.sees_solution(name):
         at = equation.guessed_unknowns(domain.throughout(_PANELS_OF_A_LINE))
@@ -135,8 +135,8 @@ def _breaks(equation: Equation, domain: Domain, axis: int, name: str, times: lis
         return values.clip(-_LARGEST, _LARGEST) if name in OBSTACLES else values
 
     def counts(found: Break) -> bool:
-        is_peak = {"obstacle": found.turn < 0, "upper_obstacle": found.turn > 0}.get(name, True)
-        return inner[0] < found.x < inner[-1] and bool(found.jump or is_peak)
+        is_peak = {"obstacle": found.slope_change < 0, "upper_obstacle": found.slope_change > 0}
+        return inner[0] < found.x < inner[-1] and bool(found.jump or is_peak.get(name, True))
 
     if equation.d == 1:
         return follow(lambda t: partial(sample, t), times, edges, probability, counts)

@@ -38,8 +38,8 @@ def hidden_features(facts: Facts, trial: Trial) -> Iterator[ErrorTerm]:
     start, maturity = equation.inner_start, equation.maturity
     y0, z0 = now.y_at(start), now.z_at(start)
     gamma0 = now.z_slope(start) if equation.is_second_order else None
-    # A constant stands for Y, whose own shape would only add roughness. A function may have detail
-    # that only some values of Y feel, so those at a few times take turns.
+    # Y is replaced by a constant, for its shape would only add roughness. A function may have
+    # detail that only some values of Y feel, so those at a few times take turns.
     levels = [y0]
     if any(map(equation.sees_solution, errors)):
         levels += [read().y_at(start) for read in trial.checkpoints[::2]]
@@ -76,13 +76,13 @@ def finer_than_the_grid(name: str, error: float) -> ErrorTerm:
 
 
 def off_grid(count: int, nodes: Array) -> Array:
-    """Points that are spread as the nodes are, and keep no fixed distance from them."""
+    """`count` points, spread as the nodes of one axis are, and at no fixed distance from them."""
     positions = (np.arange(count) + np.arange(count) * GOLDEN % 1) * ((len(nodes) - 1) / count)
     return np.interp(positions, np.arange(len(nodes)), nodes)
 
 
 def _probes(facts: Facts, lattice: Lattice, t: float) -> tuple[Array, Array, Array]:
-    """Points of shape (d, points), the probability of reaching each, and its weight in a mean."""
+    """Points x of shape (d, points), the probability of reaching each, and its weight in a mean."""
     domain = facts.domain
     if len(domain.axes) > 1:
         x = domain.scattered(max(t, facts.equation.maturity / 2), _SCATTERED)
@@ -105,6 +105,8 @@ def _unseen(lattice: Lattice, nodes: Array, at_nodes: Array, x: Array, values: A
     """How far each row of `values` departs from its interpolant, beyond the roughness at the nodes.
 
     That roughness moves the result from trial to trial, so the estimate has counted it already.
+    `nodes` and `x` are points in x, with d rows. `at_nodes` and `values` hold the function at
+    them, with a row for each of its entries.
     """
     if len(x) == 1:
         cells = np.diff(nodes[0])

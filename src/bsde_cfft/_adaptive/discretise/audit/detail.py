@@ -2,6 +2,9 @@
 
 That part dies out quickly, but until then a nonlinear driver turns it into coarse error. Where the
 volatility is small it does not die out at all. Trials that both drop it would agree.
+
+`true` is Y as a function of x, and `seen` is what the grid holds of it. On a line, `nodes` are in x
+and have the shape (nodes,).
 """
 
 from typing import NamedTuple

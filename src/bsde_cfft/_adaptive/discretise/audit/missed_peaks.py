@@ -52,11 +52,11 @@ def _weight(left: float) -> float:
 
 
 def _probes(facts: Facts, name: str) -> Array:
-    """Points of shape (d, points)."""
+    """Points in x, of shape (d, points)."""
     domain = facts.domain
     found = [domain.scattered(facts.equation.maturity, _SCATTERED)]
-    for i, (axis, (stretch,)) in enumerate(zip(domain.axes, facts.time_intervals, strict=True)):
-        for peak in stretch.breaks[name].standing if name in stretch.breaks else ():
+    for i, (axis, (interval,)) in enumerate(zip(domain.axes, facts.time_intervals, strict=True)):
+        for peak in interval.breaks[name].standing if name in interval.breaks else ():
             x = found[0][:, : 2 * _ON_A_PEAK].copy()
             x[i] = peak.x
             x[i] += _BESIDE * axis.length(x[i]) * np.repeat([-1, 1], _ON_A_PEAK)

@@ -34,7 +34,7 @@ _PASSES = 1.5  # the work of a step, for each dimension
 
 
 class BoxValues(NamedTuple):
-    u: Array  # flat
+    u: Array  # Y at the nodes, flat as in `BoxGrid`
     force: Field = 0.0  # the Lagrange multiplier of the obstacles, which acts as a driver
     is_fresh: bool = True  # whether it may still have kinks and jumps that no step has smoothed
 

@@ -1,4 +1,9 @@
-"""A product grid of finite differences: its nodes, its boundaries, and the equation on it."""
+"""A product grid of finite differences: its nodes, its boundaries, and the equation on it.
+
+The nodes of each axis are in the frame's coordinate s. Points are in x and have the shape (d,
+size), where size is the number of nodes in all. Values are flat, of shape (size,), with the last
+axis running fastest.
+"""
 
 import math
 from collections.abc import Sequence
@@ -44,7 +49,7 @@ class BoxGrid:
                 self.axes[i].lines(is_barrier)[end] |= kind is Kind.BARRIER
         self.barriers = np.flatnonzero(is_barrier)
         self.free: Field = 1.0 - is_barrier if self.barriers.size else 1.0
-        # Y may have a kink on the anchors of an axis along which an obstacle has a peak.
+        # Y may have a kink on the inner knots of an axis along which an obstacle has a peak.
         peaked = (any(s[0].breaks.get(name) for name in OBSTACLES) for s in facts.time_intervals)
         self.corners = tuple(
             each.cuts[: None if has else 0] for each, has in zip(nodes, peaked, strict=True)
@@ -76,7 +81,7 @@ class BoxGrid:
         return self._still + self.frame.shift(t, within)[:, None]
 
     def sampled(self, function: Function, t: float, within: float, share: Field = 0.5) -> Array:
-        """`function` at the nodes. On a jump that lies on an anchor, a mean of its two limits.
+        """`function` at the nodes. On a jump that lies on a knot, a mean of its two limits.
 
         `share` is the weight of the limit from below.
         """
@@ -111,7 +116,7 @@ class BoxGrid:
         return (self.equation.maturity / 2,) * 2
 
     def _obstacles_at(self, t: float, within: float) -> Obstacles:
-        """On a jump that lies on an anchor, the limit that binds more, since Y is continuous."""
+        """On a jump that lies on a knot, the limit that binds more, since Y is continuous."""
         x = self.points(t, within)
         if self._nudges is None:
             return self.equation.obstacles(t, x)
@@ -181,12 +186,12 @@ class BoxGrid:
 
     @cached_property
     def restriction(self) -> tuple[tuple[Array, ...], list[Array]]:
-        """Samples along each axis, and the matrices that take them to the nodes.
+        """Samples in s along each axis, and the matrices that take them to the nodes.
 
-        Each matrix is the mean of the cubic interpolants through the samples that have the same
-        place in their cells. It leaves a smooth function as it is, to fourth order, and it smooths
-        a kink just enough that its place between two nodes does not matter (Kreiss, Thomee &
-        Widlund, Comm. Pure Appl. Math. 23, 1970).
+        Each matrix has the shape (nodes, samples). It is the mean of the cubic interpolants through
+        the samples that have the same place in their cells. It leaves a smooth function as it is,
+        to fourth order, and it smooths a kink just enough that its place between two nodes does not
+        matter (Kreiss, Thomee & Widlund, Comm. Pure Appl. Math. 23, 1970).
         """
         samples, matrices = [], []
         for x in self.nodes:

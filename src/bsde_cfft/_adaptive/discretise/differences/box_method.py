@@ -199,7 +199,7 @@ class DifferencesOnABox(Differences[BoxValues]):
     def _plan(self, index: int, axis: Axis) -> NodePlan:
         if isinstance(self.frame, ObliqueFrame):  # no kink lies square to its axes
             plan = plan_axis(self.facts, index, axis, 0.0)
-            return replace(plan, anchors=np.empty(0), clusters=np.empty(0))
+            return replace(plan, inner_knots=np.empty(0), clusters=np.empty(0))
         maturity = self.equation.maturity
         return plan_axis(self.facts, index, axis, self.frame.shift(maturity, maturity)[index])
 

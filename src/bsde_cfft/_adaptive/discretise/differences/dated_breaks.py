@@ -19,20 +19,21 @@ _SAMPLES = np.linspace(0, 1, 17)  # of a bracket, which each round narrows to tw
 _ROUNDS = 12  # enough to place a jump between the two nodes that it gets
 _BESIDE = 1e-6 * np.array([-3, -1, 1, 3])  # standard deviations: where a break's kind is read
 _LEAST_JUMP = 1e-7  # of Y: a smaller one at a barrier may only come of reading Y just beside it
-_LEAST_TURN = 1e-3  # of Y over a standard deviation; a smaller one may be a smooth bend
+_LEAST_KINK = 1e-3  # of Y over a standard deviation; a smaller change of slope may be a smooth bend
 # A kink is soon smoothed if the volatility that it is given is this part of the largest. A larger
 # part gives more kinks a node, at the cost of a new grid on each date.
 _SMOOTHING = 0.25
 
 
-def lasting_breaks(facts: Facts, before: Before, edges: Array, anchors: Array) -> list[Break]:
+def lasting_breaks(facts: Facts, before: Before, edges: Array, knots: Array) -> list[Break]:
     """The jumps that matter, and the kinks that stay sharp.
 
-    Panels with these `edges` show the new ones, and those from later dates lie on `anchors`.
+    Panels with these `edges` show the new ones, and those from later dates lie on `knots`. Both
+    are one-dimensional and in x.
     """
     ends = (end.x for end in facts.domain.axes[0].boundaries if end and end.kind is Kind.BARRIER)
     jumps = (Break(x, jump_at_barrier(facts, before.t, before, x), 0.0) for x in ends)
-    return [each for each in jumps if each.jump] + _inner_breaks(facts, before, edges, anchors)
+    return [each for each in jumps if each.jump] + _inner_breaks(facts, before, edges, knots)
 
 
 def jump_at_barrier(facts: Facts, t: float, y: Function, barrier: float) -> float:
@@ -44,13 +45,13 @@ def jump_at_barrier(facts: Facts, t: float, y: Function, barrier: float) -> floa
     return jump if abs(jump) > max(domain.negligible, _LEAST_JUMP * domain.size) else 0.0
 
 
-def _inner_breaks(facts: Facts, before: Before, edges: Array, anchors: Array) -> list[Break]:
+def _inner_breaks(facts: Facts, before: Before, edges: Array, knots: Array) -> list[Break]:
     domain, (axis,) = facts.domain, facts.domain.axes
-    around = anchors + np.outer(_BESIDE[1:3], axis.length(anchors))
+    around = knots + np.outer(_BESIDE[1:3], axis.length(knots))
     low, high = np.hstack([_brackets(edges), around])
     if not low.size:
         return []
-    x = np.sort(_closed_in(before, low, high))
+    x = np.sort(_sharpest_bends(before, low, high))
     length, (first, last) = axis.length(x), axis.lamperti.x(np.array(axis.span))
     reach = _BESIDE[-1] * length
     is_own = (np.diff(x, prepend=first) > reach) & (x + reach < last) & (x - reach > first)
@@ -61,11 +62,11 @@ def _inner_breaks(facts: Facts, before: Before, edges: Array, anchors: Array) ->
     left, across, right = np.diff(y).T
     step, jump = length * (_BESIDE[1] - _BESIDE[0]), across - (left + right) / 2
     jump *= np.abs(jump) > np.abs(left) + np.abs(right) + domain.negligible
-    turn = (right - left) / step
-    least = max(_LEAST_TURN * domain.size, facts.request.strictest)
-    is_sharp = np.abs(turn) * length * axis.probability(x) > least
-    is_sharp &= _stays_sharp(facts, before.t, x, y[:, 1], across / step, turn / length)
-    rows = np.array([x, jump, turn]).T[is_sharp | (jump != 0)]
+    slope_change = (right - left) / step
+    least = max(_LEAST_KINK * domain.size, facts.request.strictest)
+    is_sharp = np.abs(slope_change) * length * axis.probability(x) > least
+    is_sharp &= _stays_sharp(facts, before.t, x, y[:, 1], across / step, slope_change / length)
+    rows = np.array([x, jump, slope_change]).T[is_sharp | (jump != 0)]
     return [Break(*row) for row in rows.tolist()]
 
 
@@ -81,7 +82,7 @@ def _brackets(edges: Array) -> tuple[Array, Array]:
     return edges[turns[:-1][is_least]], edges[turns[1:][is_least]]
 
 
-def _closed_in(function: Function, low: Array, high: Array) -> Array:
+def _sharpest_bends(function: Function, low: Array, high: Array) -> Array:
     """The point of each bracket at which `function` bends most."""
     rows = np.arange(len(low))
     for _ in range(_ROUNDS):

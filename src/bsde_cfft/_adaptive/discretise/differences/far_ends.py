@@ -28,7 +28,7 @@ class FarEnd(NamedTuple):
 
 
 def far_end(axis: Axis, x: Array, u: Array, end: int) -> FarEnd:
-    """From the values `u` at the nodes `x`, at the end of a period."""
+    """From the values `u` at the nodes `x`, both of shape (nodes,), at the end of a period."""
     near, w = 1 if end == 0 else -2, axis.lamperti.w(x)
     middle, inner = (int(np.abs(w[:-1] - part * w[end]).argmin()) for part in (0.75, 0.5))
     rise, slopes = float(u[end] - u[near]), np.diff(u) / np.diff(w)

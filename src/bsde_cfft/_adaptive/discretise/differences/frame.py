@@ -2,6 +2,8 @@
 
 A running average travels many times further than it spreads. On a fixed grid that would take many
 nodes, and each of them would add the error of differencing a drift.
+
+The grid's own coordinate s is x less a displacement, which has the shape (d,).
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +37,7 @@ class Frame:
         return bool(self.starts.any() or self.ends.any())
 
     def velocity(self, within: float) -> Array:
-        """Between the two dates that the time `within` lies between."""
+        """In x, of shape (d,), between the two dates that the time `within` lies between."""
         i = self._interval(within)
         return (self.ends[i] - self.starts[i]) / (self.dates[i + 1] - self.dates[i])
 
@@ -71,8 +73,8 @@ def choose_frame(facts: Facts) -> Frame:
         median = axis.quantiles[:, MEDIAN]
         first = np.interp(dates[:-1] + _NUDGE * dates[-1], times, median)
         last = np.interp(dates[1:], times, median)
-        knots = np.column_stack([dates[:-1] + _NUDGE * dates[-1], dates[1:]]).ravel()
-        followed = np.interp(times, knots, np.column_stack([first, last]).ravel())
+        sides = np.column_stack([dates[:-1] + _NUDGE * dates[-1], dates[1:]]).ravel()
+        followed = np.interp(times, sides, np.column_stack([first, last]).ravel())
         # An event at maturity reads the terminal function itself, which needs no grid.
         rows = slice(int(times.searchsorted(dates[-1], "right")))
         axes[i] = replace(
@@ -93,7 +95,7 @@ def _is_free(axis: Axis) -> bool:
 def _coarsened(axis: Axis) -> Axis:
     """A still grid cannot resolve a spread that is tiny beside the travel, and seldom needs to.
 
-    So a part of the travel stands for the standard deviation, as it does with no noise at all.
+    So a part of the travel is used as the standard deviation, as it is with no noise at all.
     """
     if axis.travel <= _MAX_TRAVEL:
         return axis

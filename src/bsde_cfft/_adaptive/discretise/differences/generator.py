@@ -1,6 +1,8 @@
 """The equation on the nodes of one dimension, and its linearisation for Newton's method.
 
 All that does not depend on Y is evaluated once for each time, or once for all if it ignores t.
+
+The nodes are in x, and every array has the shape (nodes,) unless its comment says otherwise.
 """
 
 from collections.abc import Callable
@@ -207,10 +209,10 @@ class LineOperator:
         ) / step
         return np.where(is_tied, np.maximum(by_gamma, finite_or_zero(other)), by_gamma)
 
-    def check_well_posed(self, t: float, u: Array, is_mature: bool) -> None:
+    def check_well_posed(self, t: float, u: Array, is_smoothed: bool) -> None:
         """Refuse a SecondOrderBSDE whose whole diffusion is negative where that matters.
 
-        Unless Y `is_mature`, a jump at its start may still give gamma a false sign at a node.
+        Until Y `is_smoothed`, a jump at its start may still give gamma a false sign at a node.
         """
         equation, domain, given = self.equation, self.facts.domain, self.coefficients(t)
         stencil, x = given.stencil, given.stencil.x
@@ -230,7 +232,7 @@ class LineOperator:
                 Level(time=1, space=2),
                 retries=2,
             )
-        if is_mature:
+        if is_smoothed:
             self._check_for_pole(t, x, at, f, half)
 
     def _check_for_pole(self, t: float, x: Array, at: Unknowns, f: Array, half: Field) -> None:

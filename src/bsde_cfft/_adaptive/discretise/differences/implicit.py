@@ -34,18 +34,21 @@ from .generator import LineOperator
 from .initial import initial_panels, initial_values
 
 DEGREE = 5  # of the interpolation between nodes
-# Y is self-similar at a cusp, so every scale of time errs alike unless the steps shrink this fast.
-CUSP_POWER = 4.0
+# Where Y starts from a jump under a nonlinear driver it is self-similar, so every scale of time
+# errs alike unless the steps shrink with this power.
+SINGULAR_POWER = 4.0
 _DIAGONAL = 1 - 0.5**0.5  # the diagonal that makes two implicit stages L-stable and second order
 _ITERATIONS = 60  # of Newton's method, besides those that move a free boundary by a node
 _EXPLOSIVE = 0.05  # df/dy times a stage's length; a lower one calls more failures a blow-up
-_YOUNG = 0.02  # of a period: more forgives a false gamma for longer, and less refuses true ones
+# The part of a period in which a jump may still give gamma a false sign. More forgives a false
+# gamma for longer, and less refuses true ones.
+_SMOOTHING_TIME = 0.02
 _SETTLED = 1e-11  # of Y: a Newton correction that is round-off
 _DRIVER_PASSES = 2  # the work that a driver adds to an iteration
 
 
 class Values(NamedTuple):
-    u: Array
+    u: Array  # Y at the nodes; this and the other arrays have the shape (nodes,)
     contact: Array  # at each node: 1 on the lower obstacle, -1 on the upper one, or else 0
     speed: Array | None = None  # -du/dt, once a step has found it
     variance: float = 0.0  # that X has gained at x0. Only an FBSDE keeps count.
@@ -72,10 +75,10 @@ class _System(NamedTuple):
 
     def bind(self, u: Array, obstacles: list[tuple[int, Array]]) -> Array:
         """Hold on an obstacle each node that its equation would take past it. Gives `contact`."""
-        contact, wish = np.zeros(len(u), dtype=np.int8), self.right / self.diagonal
+        contact, unconstrained = np.zeros(len(u), dtype=np.int8), self.right / self.diagonal
         for sign, obstacle in obstacles:
             room = obstacle - u
-            binds = wish < room if sign > 0 else wish > room
+            binds = unconstrained < room if sign > 0 else unconstrained > room
             contact[binds] = sign
             self.fix(binds, room[binds])
         return contact
@@ -95,16 +98,16 @@ class Implicit(PeriodStepper[Values]):
         generator: LineOperator,
         record: TrialRecord,
         period: Period,
-        has_cusps: bool,
+        has_singularities: bool,
         terminal_panels: dict[int, Partition],
-        around: Callable[[list[Break]], LineOperator | None],
+        refitted: Callable[[list[Break]], LineOperator | None],
         restores_detail: bool,
     ) -> None:
-        """`around` gives a generator with nodes on some breaks, or None if this one has them."""
-        self.around, self.restores_detail = around, restores_detail
+        """`refitted` gives a generator with nodes on some breaks, or None if this one has them."""
+        self.refitted, self.restores_detail = refitted, restores_detail
         self.generator, self.record, self.period = generator, record, period
         self.facts, self.equation = generator.facts, generator.equation
-        self.must_not_overshoot, self.terminal_panels = has_cusps, terminal_panels
+        self.must_not_overshoot, self.terminal_panels = has_singularities, terminal_panels
         self.is_linear = self.equation.is_linear and not generator.integral
         self.passes = (
             1
@@ -178,10 +181,10 @@ class Implicit(PeriodStepper[Values]):
         nodes = self.generator.nodes
         breaks = lasting_breaks(self.facts, before, found.edges, nodes.at(before.t)[0][nodes.cuts])
         self.must_not_overshoot |= bool(breaks)
-        self.generator = self.around(breaks) or self.generator
+        self.generator = self.refitted(breaks) or self.generator
         if any(each.jump for each in breaks):
             first, *rest = self.period.blocks
-            self.period = replace(self.period, blocks=[first._replace(power=CUSP_POWER), *rest])
+            self.period = replace(self.period, blocks=[first._replace(power=SINGULAR_POWER), *rest])
 
     def _with_detail_counted(self, before: Before, x: Array, u: Array) -> Array:
         """Report the error from what the nodes drop of Y, less what is restored to `u`."""
@@ -267,8 +270,10 @@ class Implicit(PeriodStepper[Values]):
     def _check(self, t: float, u: Array) -> None:
         equation = self.equation
         if equation.is_second_order and equation.has("driver"):
-            is_mature = self.period.end - t > _YOUNG * (self.period.end - self.period.start)
-            self.generator.check_well_posed(t, u, is_mature)
+            is_smoothed = self.period.end - t > _SMOOTHING_TIME * (
+                self.period.end - self.period.start
+            )
+            self.generator.check_well_posed(t, u, is_smoothed)
         if equation.is_coupled and "drift" in equation.functions:
             stencil = self.generator.coefficients(t).stencil
             drift, sigma = equation.coupled_coefficients(t, stencil.x, u, stencil.slope(u))
@@ -306,6 +311,7 @@ def singular(t: float) -> TrialError:
 def profile_on_nodes(
     equation: Equation, t: float, x: Array, y: Array, cuts: Array, closed: tuple[bool, bool]
 ) -> Profile:
+    """Interpolate `y` between the nodes `x`, both of shape (nodes,), but not across the `cuts`."""
     y_at = LocalPolynomial(x, y, DEGREE, cuts)
     z = equation.z(t, x, y, y_at(x, 1))
     return Profile(t, x, y, z, y_at, LocalPolynomial(x, z, DEGREE, cuts), (x[0], x[-1]), closed)

@@ -5,6 +5,9 @@ spoils extrapolation. Averages against each node's hat function keep its mass an
 
 A driver that sees gamma needs more of an average. It must not bend a straight line, and it must not
 overshoot: where the driver picks a low volatility, an overshoot stays however fine the grid is.
+
+The nodes `x`, the `breaks` and the edges of panels are all in x. Values have the shape (nodes,),
+and `cuts` are indices of nodes, as in `Nodes`.
 """
 
 import numpy as np

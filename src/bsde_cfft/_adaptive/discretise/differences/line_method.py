@@ -29,7 +29,7 @@ from ..march import PeriodStepper, TrialRecord, march
 from ..time_mesh import Grading, Period
 from ..window import Interval
 from .generator import LineOperator, are_jumps_diffusive
-from .implicit import CUSP_POWER, Implicit, Values, profile_on_nodes
+from .implicit import SINGULAR_POWER, Implicit, Values, profile_on_nodes
 from .jump_integral import JumpIntegral, weight_for
 from .nodes import NodePlan
 from .plan import plan_line, with_breaks
@@ -37,8 +37,8 @@ from .richardson import Differences
 
 _JUMPS_PER_STEP = 4.0  # at the first level; more take fewer steps, and more iterations in each
 _AT_A_KINK = Grading(6, 2.0)
-_AT_A_CUSP = Grading(8, CUSP_POWER)
-_PRESSING = 0.25  # of the tolerance: a larger error from dropped detail is worth a second trial
+_AT_A_SINGULARITY = Grading(8, SINGULAR_POWER)
+_WORTH_MEASURING = 0.25  # of the tolerance: a larger error from dropped detail gets a second trial
 _TOGETHER = Refinement(Level(time=1, space=2), "the time step and grid spacing", max_ratio=8)
 # An obstacle that jumps in time leaves Y with a kink between two nodes. That error is of second
 # order but irregular, so extrapolation does not remove it.
@@ -52,14 +52,15 @@ class DifferencesOnALine(Differences[Values]):
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
         (time_intervals,), (axis,) = facts.time_intervals, facts.domain.axes
-        self.starts = [stretch.start for stretch in time_intervals]
+        self.starts = [interval.start for interval in time_intervals]
         ends = [*self.starts[1:], self.equation.maturity]
         self.plans = [plan_line(facts, *each) for each in zip(time_intervals, ends, strict=True)]
         self.window = Interval(facts, is_generous=False)
         self.checks_domain = not all(axis.boundaries)
         self.refinements = (_WITH_RESTARTS if facts.timeline.restarts.size else _TOGETHER,)
-        self.has_cusps = bool(self.plans[-1].cusps.size)
-        self.grading = _AT_A_CUSP if self.has_cusps or self._starts_from_a_root() else _AT_A_KINK
+        self.has_singularities = bool(self.plans[-1].singularities.size)
+        is_singular = self.has_singularities or self._starts_from_a_root()
+        self.grading = _AT_A_SINGULARITY if is_singular else _AT_A_KINK
         self.terminal_panels: dict[int, Partition] = {}
         self._last: tuple[TrialRecord, NodePlan, LineOperator] | None = None
 
@@ -88,14 +89,20 @@ class DifferencesOnALine(Differences[Values]):
         if last is None or last[0] is not record or last[1] is not plan:  # periods share nodes
             last = self._last = record, plan, self._generator(plan, record.level)
 
-        def around(breaks: list[Break]) -> LineOperator | None:
+        def refitted(breaks: list[Break]) -> LineOperator | None:
             if (fitted := with_breaks(plan, breaks)) is plan:
                 return None
             self._last = record, plan, self._generator(fitted, record.level)
             return self._last[2]
 
         return Implicit(
-            last[2], record, period, self.has_cusps, self.terminal_panels, around, restores
+            last[2],
+            record,
+            period,
+            self.has_singularities,
+            self.terminal_panels,
+            refitted,
+            restores,
         )
 
     def run(self, level: Level, budget: Budget) -> Trial:
@@ -107,7 +114,7 @@ class DifferencesOnALine(Differences[Values]):
         dropped = sum(float(np.max(term.error)) for term in trial.errors if term.move)
         if (
             not self.domain.added_drift.is_wide
-            or dropped < _PRESSING * self.facts.request.tolerance
+            or dropped < _WORTH_MEASURING * self.facts.request.tolerance
         ):
             return trial
         record = TrialRecord(level, budget)
@@ -176,8 +183,8 @@ class DifferencesOnALine(Differences[Values]):
 
     def _irregular_peaks(self, irregular: list[Break], nodes: Array) -> ErrorTerm:
         """Y is held at the nearest node instead, which errs by up to half a cell's rise."""
-        (axis,), (x, jump, turn) = self.domain.axes, np.array(irregular).T
-        slope = np.abs(turn) + np.abs(jump) / axis.length(x)
+        (axis,), (x, jump, slope_change) = self.domain.axes, np.array(irregular).T
+        slope = np.abs(slope_change) + np.abs(jump) / axis.length(x)
         error = slope * np.interp(x, nodes, np.gradient(nodes)) * axis.probability(x) / 2
         cause = "a kink or jump of an obstacle that moves too irregularly for nodes to follow"
         return ErrorTerm(cause, float(error.max()), FINER)

@@ -1,9 +1,13 @@
 """The nodes along one axis: on its boundaries and breaks, and dense where Y bends most.
 
-Some points must have a node: these anchors are the kinks and jumps of the problem's functions. With
-the ends of the axis they are the knots. A smooth function counts the cells up to each point, and it
-rises faster around the clusters, where Y is expected to bend sharply. Every level divides that
-count in the same way between the same knots, so the error is regular enough to extrapolate.
+The knots are the points that must have a node: the ends of the axis, and the inner knots, which
+are kinks and jumps of the problem's functions. A smooth function counts the cells up to each point.
+It rises faster around the centres of clusters, where Y is expected to bend sharply, and faster
+still at the singularities, where Y starts from a jump under a nonlinear driver. Every level divides
+that count in the same way between the same knots, so the error is regular enough to extrapolate.
+
+Nodes and knots are in x, or in the coordinate s of a frame if the grid has one. The count is a
+function of u, which is Lamperti's w in standard deviations. All arrays are one-dimensional.
 """
 
 from collections.abc import Callable
@@ -32,13 +36,13 @@ def _none() -> Array:
 
 @dataclass(frozen=True)
 class Nodes:
-    x: Array
-    cuts: Array  # the index of the node on each anchor, or of the second of two
-    knots: Array  # the ends and the anchors
-    trajectories: dict[int, Trajectory]  # of those knots that move
+    x: Array  # increasing; `at` moves them if any knot has a trajectory
+    cuts: Array  # the index of the node on each inner knot, or of the second of two
+    knots: Array  # increasing, with the ends
+    trajectories: dict[int, Trajectory]  # of those knots that move, by their index in `knots`
 
     def at(self, t: float) -> tuple[Array, Array | float]:
-        """The positions and the velocities."""
+        """The positions and the velocities in x, of shape (nodes,). If none moves, one zero."""
         if not self.trajectories:
             return self.x, 0.0
         shifts, speeds = np.zeros((2, len(self.knots)))
@@ -56,17 +60,17 @@ def ends_of(axis: Axis, widening: float, levels: range) -> Array:
     return axis.lamperti.x(axis.lamperti.clip(np.concatenate([low - below, high + above])))
 
 
-def _spread_counts(at_knots: Array, index: Array, is_anchor: Array) -> Array:
+def _spread_counts(at_knots: Array, index: Array, is_inner: Array) -> Array:
     """The count at every node, from its values at the knots, which are the nodes `index`.
 
-    It is a cubic between knots, whose slopes meet at each anchor. A sudden change of the spacing
-    there would misplace a jump of Y by a part of a cell, which is an error of first order.
+    It is a cubic between knots, whose slopes meet at the inner ones. A sudden change of the
+    spacing there would misplace a jump of Y by a part of a cell, an error of first order.
     """
     cells = np.diff(index)
     means = np.diff(at_knots) / cells
     shared = np.minimum(np.append(means, np.inf), np.append(np.inf, means))
-    first = np.where(is_anchor[:-1], shared[:-1], means) - means
-    last = np.where(is_anchor[1:], shared[1:], means) - means
+    first = np.where(is_inner[:-1], shared[:-1], means) - means
+    last = np.where(is_inner[1:], shared[1:], means) - means
     k = np.repeat(np.arange(len(cells)), cells)
     along = np.arange(index[-1]) - index[k]
     part = along / cells[k]
@@ -82,11 +86,11 @@ class NodePlan:
     fewest: int  # cells between two knots
     widening: float  # the factor by which each level of the domain widens it
     cluster_width: float  # in standard deviations, when there is no drift to thin a boundary layer
-    anchors: Array = field(default_factory=_none)  # the points that get a node
-    clusters: Array = field(default_factory=_none)  # those that draw nodes, in standard deviations
-    cusps: Array = field(default_factory=_none)  # jumps of Y under a driver, which draw more
-    trajectories: dict[float, Trajectory] = field(default_factory=dict)  # by anchor
-    irregular: tuple[Break, ...] = ()  # peaks of an obstacle that have no anchor
+    inner_knots: Array = field(default_factory=_none)  # in x, increasing
+    clusters: Array = field(default_factory=_none)  # their centres, in u
+    singularities: Array = field(default_factory=_none)  # in u
+    trajectories: dict[float, Trajectory] = field(default_factory=dict)  # by the knot that moves
+    irregular: tuple[Break, ...] = ()  # peaks of an obstacle that have no knot
     narrowest: int = 0  # the lowest level of the domain whose ends every grid has as knots
 
     @cached_property
@@ -101,17 +105,17 @@ class NodePlan:
         return int(self._segments(widenings)[2].sum()) * multiple
 
     def nodes(self, widenings: int, multiple: int, *, is_doubled: bool) -> Nodes:
-        """If `is_doubled`, each anchor gets a node just either side of it, so that Y may jump."""
+        """If `is_doubled`, each inner knot gets a node just either side of it, so Y may jump."""
         lamperti, deviation = self.axis.lamperti, self.axis.deviation
         knots, ends, counts = self._segments(widenings)
         index = np.append(0, np.cumsum(counts * multiple))
-        is_anchor = np.isin(knots, self.anchors)
-        is_anchor[[0, -1]] = False
-        u = np.interp(_spread_counts(ends, index, is_anchor), *self._inverse(widenings))
+        is_inner = np.isin(knots, self.inner_knots)
+        is_inner[[0, -1]] = False
+        u = np.interp(_spread_counts(ends, index, is_inner), *self._inverse(widenings))
         x = lamperti.smooth_x(u * deviation)
-        if is_anchor.any():
+        if is_inner.any():
             # These nodes miss the knots by a little, which is enough to put them out of order
-            # where two knots are close. So each stretch between knots is scaled to fit.
+            # where two knots are close. So each segment between knots is scaled to fit.
             w = lamperti.w(x)
             x = lamperti.x(np.interp(w, w[index], lamperti.w(knots)))
         x[index] = knots
@@ -122,16 +126,11 @@ class NodePlan:
             if x[end] == boundary.x and not boundary.is_closed and last / before > _MAX_RATIO:
                 x[end] = x[end + inward] - _MAX_RATIO * before
 
-        at, trajectories = index[is_anchor], [self.trajectories.get(x) for x in knots.tolist()]
+        at, trajectories = index[is_inner], [self.trajectories.get(x) for x in knots.tolist()]
         if not is_doubled:
             return Nodes(x, at, knots, {})
         gap = DOUBLE_NODE_GAP * self.axis.length(x[at]) + 8 * EPS * np.abs(x[at])
-        gap += (
-            3
-            * np.array([trajectory.misfit if trajectory else 0.0 for trajectory in trajectories])[
-                is_anchor
-            ]
-        )
+        gap += 3 * np.array([each.misfit if each else 0.0 for each in trajectories])[is_inner]
         gap = np.minimum(gap, np.minimum(x[at] - x[at - 1], x[at + 1] - x[at]) / 4)
         x[at] -= gap
         x = np.insert(x, at + 1, x[at] + 2 * gap)
@@ -143,7 +142,11 @@ class NodePlan:
         first, last = (
             self.axis.lamperti.w(self._segments(widenings)[0][[0, -1]]) / self.axis.deviation
         )
-        near = (np.append(self.clusters, self.cusps)[:, None] + _NEAR).ravel().clip(first, last)
+        near = (
+            (np.append(self.clusters, self.singularities)[:, None] + _NEAR)
+            .ravel()
+            .clip(first, last)
+        )
         core = np.sinh(np.interp(_TABLE, [0, 1], np.arcsinh([first, last])))
         points = np.unique(np.concatenate([core, first + (last - first) * _TABLE, near]))
         return self._count(points), points
@@ -153,7 +156,7 @@ class NodePlan:
         # A wider grid keeps the nodes of the narrower, so that only the domain differs.
         levels = range(min(widenings, self.narrowest), widenings + 1)
         lamperti, ends = self.axis.lamperti, ends_of(self.axis, self.widening, levels)
-        inside = self.anchors[(self.anchors > ends.min()) & (self.anchors < ends.max())]
+        inside = self.inner_knots[(self.inner_knots > ends.min()) & (self.inner_knots < ends.max())]
         knots = np.union1d(ends, inside)
         counted = self._count(lamperti.w(knots) / self.axis.deviation)
         cells = np.maximum(np.ceil(np.diff(counted)), self.fewest).astype(int)
@@ -179,6 +182,6 @@ class NodePlan:
             count += _CLUSTER_SHARE * (
                 np.arcsinh((u - centre) / width) - np.arcsinh((u - centre) / _CLUSTER_RANGE)
             )
-        for centre in self.cusps:
+        for centre in self.singularities:
             count += 2 * np.cbrt(np.clip(u - centre, -1, 1))
         return self.density * count

@@ -37,9 +37,9 @@ _MAX_ADDED = 10.0  # standard deviations of added drift, past which the sheared 
 class ObliqueFrame:
     """At t = 0 the nodes are at q = matrix s. They move with the velocity rotation q + speed."""
 
-    maps: tuple[AxisMap, ...]
-    matrix: Array
-    rotation: Array
+    maps: tuple[AxisMap, ...]  # from each coordinate of x to that of q
+    matrix: Array  # shape (d, d)
+    rotation: Array  # shape (d, d)
     speed: Array  # shape (d, 1)
     axes: tuple[Axis, ...] = ()  # the domain in s
 
@@ -61,6 +61,7 @@ class ObliqueFrame:
         return Coordinates(self.maps, self.matrix + turn @ self.matrix, origin)
 
     def velocity(self, x: Array) -> Array:
+        """That of the grid in q, at points x of shape (d, points). It broadcasts to that shape."""
         if not self.rotation.any():
             return self.speed
         return np.einsum("ij,jp->ip", self.rotation, self._start.q(x)) + self.speed

@@ -1,9 +1,9 @@
 """The generator of X on a product grid, split into one part for each axis and the mixed terms.
 
-Values are flat arrays over the grid, with the last axis running fastest. Derivatives are central
-differences on three points. At a boundary where the volatility vanishes the equation itself holds,
-with a one-sided first derivative of second order. A far end drops the second derivative, and any
-drift that points out of the grid.
+Values are flat arrays over the grid, with the last axis running fastest. Nodes and coefficients are
+in the frame's coordinate s. Derivatives are central differences on three points. At a boundary
+where the volatility vanishes the equation itself holds, with a one-sided first derivative of second
+order. A far end drops the second derivative, and any drift that points out of the grid.
 """
 
 import math
@@ -224,5 +224,6 @@ class Operator:
         return u
 
     def z(self, u: Array) -> Array:
+        """Z at the nodes, of shape (d, nodes)."""
         gradient = np.array([axis.slope(u) for axis in self.axes])
         return (self.volatility * gradient[:, None]).sum(axis=0)

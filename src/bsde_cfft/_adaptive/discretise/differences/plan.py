@@ -1,8 +1,9 @@
 """Choose the points of an axis that get a node, and those that draw nodes toward them.
 
-An anchor is a point that gets a node: a kink or jump of a coefficient, or a peak of an obstacle. It
-stands still, or moves along a trajectory that its node follows. A cluster draws more nodes toward it. A
-cusp, which is a jump of Y under a nonlinear driver, draws them more strongly still.
+A kink or jump of a coefficient, or a peak of an obstacle, gets a node and so becomes an inner knot.
+It stands still, or moves along a trajectory that its node follows. Nodes cluster where Y is
+expected to bend sharply. They cluster more strongly still at a singularity, which here means a jump
+from which Y starts under a nonlinear driver. Points are in x unless a docstring says otherwise.
 """
 
 from collections.abc import Sequence
@@ -27,48 +28,50 @@ _FEWEST = 16  # cells at level 0, if barriers or boundaries leave less room than
 _THINNING = 2.0  # standard deviations; less puts more of the nodes near the median
 _CLUSTER_WIDTH = 0.3  # standard deviations; less serves a thinner layer, with more nodes
 _CLUSTERS = 8  # at most, the nearest to x0
-_MAX_ANCHORS = 400  # beyond this, kinks are left between nodes
+_MAX_KNOTS = 400  # beyond this, kinks are left between nodes
 _CLEARANCE = 1e-5  # standard deviations: a break found this near a knot may be that knot's own
 _TRAJECTORY_TIMES = 149  # at which a moving break must be clear of the other knots
 # In several dimensions every node counts, so they are fewer and closer to the median.
 _BOX_DENSITY = 1.3
 _BOX_FEWEST = 5
 _BOX_THINNING = 1.0
-_BOX_ANCHORS = 4
-# The least distance between anchors, in standard deviations, without an obstacle and with one. The
+_BOX_KNOTS = 4  # at most, to an axis; more follow more kinks, and each adds a plane of nodes
+# The least distance between knots, in standard deviations, without an obstacle and with one. The
 # splitting at an obstacle settles slowly on a narrow cell, and on a very narrow one not at all.
 _BOX_SEPARATION = {False: 1e-5, True: 0.03}
 _BOX_CLUSTER_WIDTH = 0.3
 _BOX_WIDENING = 1.5  # far cells are few there, and simulated tails are rough
 
 
-def plan_line(facts: Facts, stretch: TimeInterval, end: float) -> NodePlan:
-    """The nodes in one dimension, for the stretch of time that lasts until `end`."""
-    equation, (axis,), breaks = facts.equation, facts.domain.axes, stretch.breaks
+def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
+    """The nodes in one dimension, for the `interval` of time, which lasts until `end`."""
+    equation, (axis,), breaks = facts.equation, facts.domain.axes, interval.breaks
     peaks = [breaks[name] for name in OBSTACLES if name in breaks]
     standing = [each for found in breaks.values() for each in found.standing]
-    if len(standing) > _MAX_ANCHORS:
+    if len(standing) > _MAX_KNOTS:
         standing = [b for b in standing if b.jump] + [b for found in peaks for b in found.standing]
     barriers = _barriers(axis)
     # A nonlinear equation makes Y self-similar where it starts from a jump.
-    cusps = [] if equation.is_linear else [b.x for b in facts.terminal_breaks[0] if b.jump]
+    singularities = [] if equation.is_linear else [b.x for b in facts.terminal_breaks[0] if b.jump]
     kinks = [b.x for b in facts.terminal_breaks[0]] if not equation.is_linear else []
     if equation.is_second_order:  # Y takes on the jump of an obstacle when that comes into force
         jumps = (b.x for found in peaks for b in found.standing if b.jump)
-        cusps += [x for x in jumps if _is_clear(axis, x, cusps)]
-    anchors = _distinct(
-        [*(each.x for each in standing), *kinks], axis, [b.x for b in standing if b.jump] + cusps
+        singularities += [x for x in jumps if _is_clear(axis, x, singularities)]
+    knots = _distinct(
+        [*(each.x for each in standing), *kinks],
+        axis,
+        [b.x for b in standing if b.jump] + singularities,
     )
     if not equation.is_linear:
-        cusps += [x for x in barriers if _starts_with_a_jump(facts, x)]
+        singularities += [x for x in barriers if _starts_with_a_jump(facts, x)]
 
     trajectories: dict[float, Trajectory] = {}
     irregular = [each for found in peaks for each in found.irregular]
-    times = np.linspace(stretch.start, end, _TRAJECTORY_TIMES)
+    times = np.linspace(interval.start, end, _TRAJECTORY_TIMES)
     # A nonlinear Y may blow up on a wider domain, and then a narrower one is tried.
     narrowest = 0 if equation.is_linear else -1
     ends = ends_of(axis, WIDENING, range(narrowest, 1))
-    paths = [np.full(len(times), x) for x in (*ends, *anchors)]
+    paths = [np.full(len(times), x) for x in (*ends, *knots)]
     for name, found in breaks.items():
         for trajectory in found.moving:
             path = trajectory.path(times)
@@ -90,9 +93,9 @@ def plan_line(facts: Facts, stretch: TimeInterval, end: float) -> NodePlan:
         fewest=2,
         widening=WIDENING,
         cluster_width=_CLUSTER_WIDTH,
-        anchors=np.union1d(anchors, list(trajectories)),
+        inner_knots=np.union1d(knots, list(trajectories)),
         clusters=_nearest(sharp, axis),
-        cusps=_nearest(cusps, axis),
+        singularities=_nearest(singularities, axis),
         trajectories=trajectories,
         irregular=tuple(irregular),
         narrowest=narrowest,
@@ -100,36 +103,37 @@ def plan_line(facts: Facts, stretch: TimeInterval, end: float) -> NodePlan:
 
 
 def with_breaks(plan: NodePlan, breaks: list[Break]) -> NodePlan:
-    """`plan` with an anchor on each of these breaks of Y. It is `plan` itself if none is new."""
-    axis, taken, new = plan.axis, [*plan.anchors, *_barriers(plan.axis)], []
-    for each in () if plan.trajectories else breaks[:_MAX_ANCHORS]:  # a trajectory might cross them
+    """`plan` with a knot on each of these breaks of Y. It is `plan` itself if none is new."""
+    axis, taken, new = plan.axis, [*plan.inner_knots, *_barriers(plan.axis)], []
+    # A knot that moves might cross the new ones.
+    for each in () if plan.trajectories else breaks[:_MAX_KNOTS]:
         is_inside = axis.span[0] < axis.lamperti.w(np.array(each.x)) < axis.span[1]
         if is_inside and _is_clear(axis, each.x, taken):
             taken.append(each.x)
             new.append(each.x)
-    known = axis.lamperti.x(plan.cusps * axis.deviation).tolist()
-    cusps = [b.x for b in breaks if b.jump and _is_clear(axis, b.x, known)]
-    if not new and not cusps:
+    known = axis.lamperti.x(plan.singularities * axis.deviation).tolist()
+    singularities = [b.x for b in breaks if b.jump and _is_clear(axis, b.x, known)]
+    if not new and not singularities:
         return plan
     return replace(
         plan,
-        anchors=np.union1d(plan.anchors, new),
+        inner_knots=np.union1d(plan.inner_knots, new),
         clusters=np.append(plan.clusters, _nearest(new, axis)),
-        cusps=np.append(plan.cusps, _nearest(cusps, axis)),
+        singularities=np.append(plan.singularities, _nearest(singularities, axis)),
     )
 
 
 def plan_axis(facts: Facts, index: int, axis: Axis, shift: float) -> NodePlan:
     """The nodes along one axis of a box, which has moved by `shift` at maturity."""
-    (stretch,) = facts.time_intervals[index]
+    (interval,) = facts.time_intervals[index]
     breaks = [("terminal", b._replace(x=b.x - shift)) for b in facts.terminal_breaks[index]]
-    breaks += [(name, b) for name, found in stretch.breaks.items() for b in found.standing]
+    breaks += [(name, b) for name, found in interval.breaks.items() for b in found.standing]
     separation = _BOX_SEPARATION[facts.equation.has_obstacle] * axis.deviation
-    anchors = _most_needed(breaks, axis, separation)
+    knots = _most_needed(breaks, axis, separation)
     density = max(_BOX_DENSITY, _BOX_FEWEST * axis.deviation / np.ptp(axis.span))
-    clusters = _nearest([*anchors, *_barriers(axis)], axis)
+    clusters = _nearest([*knots, *_barriers(axis)], axis)
     return NodePlan(
-        axis, density, _BOX_THINNING, 1, _BOX_WIDENING, _BOX_CLUSTER_WIDTH, anchors, clusters
+        axis, density, _BOX_THINNING, 1, _BOX_WIDENING, _BOX_CLUSTER_WIDTH, knots, clusters
     )
 
 
@@ -151,13 +155,13 @@ def _most_needed(breaks: list[tuple[str, Break]], axis: Axis, separation: float)
         (name not in OBSTACLES, not each.jump, abs(axis.lamperti.w(np.array(each.x))), each.x)
         for name, each in breaks
     )
-    anchors: list[float] = []
+    knots: list[float] = []
     for *_, x in ranked:
-        w, others = axis.lamperti.w(np.array(x)), axis.lamperti.w(np.array(anchors))
+        w, others = axis.lamperti.w(np.array(x)), axis.lamperti.w(np.array(knots))
         is_inside = axis.span[0] + separation < w < axis.span[1] - separation
         if is_inside and (np.abs(others - w) > separation).all():
-            anchors.append(x)
-    return np.sort(anchors[:_BOX_ANCHORS])
+            knots.append(x)
+    return np.sort(knots[:_BOX_KNOTS])
 
 
 def _is_clear(axis: Axis, x: float, others: Sequence[float]) -> bool:
@@ -169,7 +173,7 @@ def _barriers(axis: Axis) -> list[float]:
 
 
 def _nearest(points: Sequence[float], axis: Axis) -> Array:
-    """The few that are nearest to x0, in standard deviations."""
+    """The few that are nearest to x0, as Lamperti's w in standard deviations."""
     return np.array(sorted(axis.lamperti.w(np.array(points)) / axis.deviation, key=abs)[:_CLUSTERS])
 
 

@@ -3,6 +3,9 @@
 No rate of the chain is negative, so the scheme is monotone (Kushner & Dupuis, Numerical Methods for
 Stochastic Control Problems in Continuous Time, 2001). That is what makes it converge to the right
 solution at an obstacle, and for a driver that sees gamma.
+
+The nodes are in x. Values, coefficients and rates have the shape (nodes,), though a coefficient may
+be one number.
 """
 
 from typing import NamedTuple
