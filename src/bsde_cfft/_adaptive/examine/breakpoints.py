@@ -77,14 +77,20 @@ def find_breaks(function: Function, edges: Array, probability: Array) -> list[Br
     step = np.interp(points, edges, np.gradient(edges))
     beside = (points[:, None] + step[:, None] * _BESIDE).clip(edges[0], edges[-1])
     values = finite_or_zero(beside.ravel()).reshape(beside.shape)
-    before, across, after = np.diff(values).T
-    excess = across - (before + after) / 2
-    jumps = np.where(np.abs(excess) > np.abs(before) + np.abs(after), excess, 0.0)
-    slope_changes = (after - before) / (step * (_BESIDE[1] - _BESIDE[0]))
-    return [
-        Break(*each)
-        for each in zip(points.tolist(), jumps.tolist(), slope_changes.tolist(), strict=True)
-    ]
+    jumps, _, slope_changes = measure_breaks(values, step * (_BESIDE[1] - _BESIDE[0]))
+    return [Break(*row) for row in np.column_stack([points, jumps, slope_changes]).tolist()]
+
+
+def measure_breaks(y: Array, step: Array, negligible: float = 0.0) -> tuple[Array, Array, Array]:
+    """The jump at each break, the slope across it, and the change of slope.
+
+    `y` has the shape (breaks, 4). A row holds the function at points that are `step` apart, two on
+    each side of the break. A jump counts only if it outweighs the rises on both sides.
+    """
+    left, across, right = np.diff(y).T
+    excess = across - (left + right) / 2
+    is_jump = np.abs(excess) > np.abs(left) + np.abs(right) + negligible
+    return np.where(is_jump, excess, 0.0), across / step, (right - left) / step
 
 
 def follow(
@@ -112,9 +118,8 @@ def follow(
     single = {everything[i] for i in np.flatnonzero(~recurs)}
     rows = [(t, [b.x for b in found if b in single]) for t, found in zip(times, seen, strict=True)]
     trajectories = _trajectories([row for row in rows if row[1]], edges)
-    if trajectories or not single:
-        return Breaks(tuple(standing), trajectories, (), jumps)
-    return Breaks(tuple(standing), (), tuple(sorted(single)), jumps)
+    irregular = () if trajectories else tuple(sorted(single))
+    return Breaks(tuple(standing), trajectories, irregular, jumps)
 
 
 def _trajectories(rows: list[tuple[float, list[float]]], edges: Array) -> tuple[Trajectory, ...]:

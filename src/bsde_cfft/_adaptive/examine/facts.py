@@ -22,6 +22,7 @@ from ..state.request import Request
 from .breakpoints import Break
 from .features import PANELS, TimeInterval, find_intervals, find_terminal_breaks
 
+JUST_BEFORE = 1 - 1e-9  # times a date: where a function that jumps on it still has its left limit
 DENSE = 8192  # points at which a coefficient must have one value, to count as constant
 _SLOPE_STEP = 1e-6  # standard deviations
 _CORE = 49  # points at which the driver is differentiated
@@ -55,6 +56,13 @@ class Facts:
         return frozenset(filter(varies, names))
 
     @cached_property
+    def searched(self) -> list[str]:
+        """The names of the functions that may have kinks, jumps or fine detail in x."""
+        equation, constant = self.equation, {*COEFFICIENTS, "discount", "rebate"} - self.varying
+        names = (name for name in equation.functions if name not in constant)
+        return [name for name in names if may_have_features(getattr(equation.problem, name))]
+
+    @cached_property
     def terminal_breaks(self) -> tuple[tuple[Break, ...], ...]:
         """For each axis, the kinks and jumps of the terminal function that lie square to it."""
         axes = range(self.equation.d)
@@ -63,15 +71,8 @@ class Facts:
     @cached_property
     def time_intervals(self) -> tuple[tuple[TimeInterval, ...], ...]:
         """For each axis, the kinks and jumps of the other functions that lie square to it."""
-        equation = self.equation
-        constant = {*COEFFICIENTS, "discount", "rebate"} - self.varying
-        names = [
-            name
-            for name in equation.functions
-            if name not in constant and may_have_features(getattr(equation.problem, name))
-        ]
-        axes = range(equation.d)
-        return tuple(find_intervals(equation, self.domain, axis, names) for axis in axes)
+        axes = range(self.equation.d)
+        return tuple(find_intervals(self.equation, self.domain, i, self.searched) for i in axes)
 
     @cached_property
     def broken(self) -> list[str]:
@@ -146,10 +147,9 @@ def examine(equation: Equation, request: Request, domain: Domain) -> Facts:
         for t in (0.0, *domain.timeline.times, equation.maturity):
             equation.obstacles(t, x)
         if equation.has("driver") and not equation.is_second_order:
-            t, y = equation.maturity * (1 - 1e-9), equation.terminal(x)
-            slope = np.gradient(y, x) if equation.d == 1 else 0 * x
-            inner = np.isfinite(slope) if equation.d == 1 else np.arange(len(y))
-            inner = np.arange(len(y))[inner][1:-1]
+            t, y = equation.maturity * JUST_BEFORE, equation.terminal(x)
+            slope = np.gradient(y, x) if equation.d == 1 else np.zeros(x.shape)
+            inner = np.flatnonzero(np.isfinite(np.atleast_2d(slope)[0]))[1:-1]
             x, y, slope = x[..., inner], y[inner], slope[..., inner]
             equation.values("driver", t, x, Unknowns(y, equation.z(t, x, y, slope)))
     return Facts(equation, request, domain)

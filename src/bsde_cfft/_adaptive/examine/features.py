@@ -150,7 +150,10 @@ def _breaks(equation: Equation, domain: Domain, axis: int, name: str, times: lis
 
 
 def _shared_by_lines(lines: Mapping[float, Function], domain: Domain, axis: int) -> Breaks:
-    """`lines` has the function to search on each line, by the score of the other coordinates."""
+    """`lines` has the function to search on each line, by the score of the other coordinates.
+
+    The breaks that the lines share are the `standing` ones of the result.
+    """
     maturity = domain.timeline.maturity
 
     def along(score: float) -> Function:
@@ -166,5 +169,4 @@ def _shared_by_lines(lines: Mapping[float, Function], domain: Domain, axis: int)
     # A break that stands still from line to line is found as one that does from time to time.
     edges, probability = _panels(domain, axis)
     inner = _off_boundaries(domain, axis)  # a search would spend long closing in on a boundary
-    found = follow(along, list(lines), edges[inner], probability[inner], lambda _: True)
-    return Breaks(found.standing, jumps=found.jumps)
+    return follow(along, list(lines), edges[inner], probability[inner], lambda _: True)

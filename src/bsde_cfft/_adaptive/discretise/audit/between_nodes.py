@@ -17,7 +17,6 @@ from ...._numerics.interpolation import LocalPolynomial
 from ...._numerics.quadrature import GOLDEN
 from ...examine.facts import Facts
 from ...state.equation import Unknowns
-from ...state.functions import may_have_features
 from ...trial import FINER, ErrorTerm, Trial
 
 _PROBES = 8192  # in one dimension, some 500 to a standard deviation; more find a narrower bump
@@ -30,9 +29,7 @@ _DOUBLE_NODE = 1e-6  # a cell this many times narrower than its neighbour lies a
 
 def hidden_features(facts: Facts, trial: Trial) -> Iterator[ErrorTerm]:
     equation, domain, now = facts.equation, facts.domain, trial.profiles[0]
-    constant = {"drift", "volatility", "discount", "rebate"} - facts.varying
-    names = [name for name in equation.functions if name not in constant]
-    errors = {name: 0.0 for name in names if may_have_features(getattr(equation.problem, name))}
+    errors = dict.fromkeys(facts.searched, 0.0)
     if not errors:
         return
     start, maturity = equation.inner_start, equation.maturity

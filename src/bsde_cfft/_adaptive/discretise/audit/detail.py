@@ -15,7 +15,7 @@ from scipy import ndimage
 from ...._checks import Array, Field, Function, matmul
 from ...._numerics.tensor import CosineSeries
 from ...domain.girsanov import gradient_of
-from ...examine.facts import Facts
+from ...examine.facts import JUST_BEFORE, Facts
 from ...state.equation import Unknowns
 from ...trial import ErrorTerm
 from ..time_mesh import Period
@@ -84,7 +84,7 @@ def dropped_on_a_box(
     facts: Facts, period: Period, true: Function, seen: CosineSeries, cell_time: float
 ) -> ErrorTerm:
     """`cell_time` is how long X takes to diffuse across a cell."""
-    equation, t = facts.equation, period.end * (1 - 1e-9)
+    equation, t = facts.equation, period.end * JUST_BEFORE
     x = facts.domain.scattered(period.end, _SCATTERED)
     y = seen(x)
     whole = true(x)
@@ -108,7 +108,7 @@ def _effect(
     cell_time: Field,
 ) -> Effect:
     """The error from dropping the `fine` part of Y and Z, and keeping the `seen`."""
-    equation, t = facts.equation, period.end * (1 - 1e-9)
+    equation, t = facts.equation, period.end * JUST_BEFORE
     length, longest = period.end - period.first_stop, _LIFETIME * cell_time
     lasting, driven = np.abs(fine.y) * np.exp(-length / longest), np.zeros(len(fine.y))
     if equation.has("driver") and not equation.is_second_order:

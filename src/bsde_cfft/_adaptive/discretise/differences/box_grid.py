@@ -22,7 +22,7 @@ from ...state.equation import Obstacles, between, covariance_of
 from ...trial import GiveUp
 from ..common.in_frame import factors
 from .frame import Frame
-from .nodes import Nodes
+from .nodes import Nodes, kinds_of_ends
 from .oblique import ObliqueFrame
 from .operator import GridAxis, Operator
 
@@ -42,8 +42,7 @@ class BoxGrid:
         self.size, self.axes = math.prod(self.shape), []
         is_barrier = np.zeros(self.size, dtype=bool)
         for i, (axis, x) in enumerate(zip(frame.axes, self.nodes, strict=True)):
-            ends = zip(axis.lamperti.boundaries, x[[0, -1]], strict=True)
-            low, high = (end.kind if end.x == node else Kind.OPEN for end, node in ends)
+            low, high = kinds_of_ends(axis, x)
             self.axes.append(GridAxis(x, i, self.shape, (low, high)))
             for end, kind in ((0, low), (-1, high)):
                 self.axes[i].lines(is_barrier)[end] |= kind is Kind.BARRIER

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...._checks import EPS, Array, Function
 from ...domain.boundaries import Kind
-from ...examine.breakpoints import Break
+from ...domain.record import Axis
+from ...examine.breakpoints import Break, measure_breaks
 from ...examine.facts import Facts
 from ...state.equation import Unknowns
 from ..dates import ONE_SIDE, Before
@@ -31,9 +32,14 @@ def lasting_breaks(facts: Facts, before: Before, edges: Array, knots: Array) -> 
     Panels with these `edges` show the new ones, and those from later dates lie on `knots`. Both
     are one-dimensional and in x.
     """
-    ends = (end.x for end in facts.domain.axes[0].boundaries if end and end.kind is Kind.BARRIER)
-    jumps = (Break(x, jump_at_barrier(facts, before.t, before, x), 0.0) for x in ends)
+    barriers = barriers_of(facts.domain.axes[0])
+    jumps = (Break(x, jump_at_barrier(facts, before.t, before, x), 0.0) for x in barriers)
     return [each for each in jumps if each.jump] + _inner_breaks(facts, before, edges, knots)
+
+
+def barriers_of(axis: Axis) -> list[float]:
+    """The x of each barrier that X reaches."""
+    return [end.x for end in axis.boundaries if end and end.kind is Kind.BARRIER]
 
 
 def jump_at_barrier(facts: Facts, t: float, y: Function, barrier: float) -> float:
@@ -59,13 +65,11 @@ def _inner_breaks(facts: Facts, before: Before, edges: Array, knots: Array) -> l
         return []
     x, length = x[is_own], length[is_own]
     y = before((x[:, None] + length[:, None] * _BESIDE).ravel()).reshape(len(x), -1)
-    left, across, right = np.diff(y).T
-    step, jump = length * (_BESIDE[1] - _BESIDE[0]), across - (left + right) / 2
-    jump *= np.abs(jump) > np.abs(left) + np.abs(right) + domain.negligible
-    slope_change = (right - left) / step
+    step = length * (_BESIDE[1] - _BESIDE[0])
+    jump, slope, slope_change = measure_breaks(y, step, domain.negligible)
     least = max(_LEAST_KINK * domain.size, facts.request.strictest)
     is_sharp = np.abs(slope_change) * length * axis.probability(x) > least
-    is_sharp &= _stays_sharp(facts, before.t, x, y[:, 1], across / step, slope_change / length)
+    is_sharp &= _stays_sharp(facts, before.t, x, y[:, 1], slope, slope_change / length)
     rows = np.array([x, jump, slope_change]).T[is_sharp | (jump != 0)]
     return [Break(*row) for row in rows.tolist()]
 

@@ -57,15 +57,9 @@ def choose_frame(facts: Facts) -> Frame:
     dates = np.array(list(facts.equation.dates))
     starts, ends = np.zeros((2, len(dates) - 1, facts.equation.d))
     axes = list(facts.domain.axes)
-    for i, (axis, time_intervals) in enumerate(
-        zip(facts.domain.axes, facts.time_intervals, strict=True)
-    ):
-        lamperti = axis.lamperti
-        if (
-            axis.travel < LEAST_TRAVEL
-            or not _is_free(axis)
-            or any(time_intervals[0].breaks.values())
-        ):
+    for i, axis in enumerate(facts.domain.axes):
+        has_breaks = any(facts.time_intervals[i][0].breaks.values())
+        if axis.travel < LEAST_TRAVEL or not _is_free(axis) or has_breaks:
             axes[i] = _coarsened(axis)
             continue
         # A date on which X moves has two records, and these nudges tell them apart.
@@ -80,7 +74,7 @@ def choose_frame(facts: Facts) -> Frame:
         axes[i] = replace(
             axis, times=axis.times[rows], quantiles=(axis.quantiles - followed[:, None])[rows]
         )
-        starts[:, i], ends[:, i] = lamperti.sigma * first, lamperti.sigma * last
+        starts[:, i], ends[:, i] = axis.lamperti.sigma * first, axis.lamperti.sigma * last
     return Frame(dates, starts, ends, tuple(axes))
 
 

@@ -17,8 +17,8 @@ from ...examine.facts import Facts
 from ...state.equation import DIFFERENCE, Obstacles, Unknowns, between
 from ...trial import Level, TrialError
 from .jump_integral import JumpIntegral
-from .nodes import Nodes
-from .stencil import Ends, Rates, Stencil
+from .nodes import Nodes, kinds_of_ends
+from .stencil import Rates, Stencil
 
 _FREQUENT = 12  # jumps by maturity: more than the steps of a first trial
 _SMALL = 4  # their variance over the diffusion's, below which they act much as it does
@@ -65,10 +65,8 @@ class LineOperator:
         self.equation = facts.equation
         self.nodes = nodes
         self.integral = integral
-        ends = zip(facts.domain.axes[0].lamperti.boundaries, nodes.x[[0, -1]], strict=True)
-        low, high = (end.kind if end.x == x else Kind.OPEN for end, x in ends)
-        self.ends: Ends = low, high
-        self.barriers = [i for i, kind in ((0, low), (-1, high)) if kind is Kind.BARRIER]
+        self.ends = kinds_of_ends(facts.domain.axes[0], nodes.x)
+        self.barriers = [i for i in (0, -1) if self.ends[i] is Kind.BARRIER]
         is_moving, changes = bool(nodes.trajectories), facts.timeline.changes
         self.coefficients_change = is_moving or changes(*COEFFICIENTS, "discount")
         self.constraints_change = is_moving or changes(*OBSTACLES, "rebate")
@@ -223,15 +221,13 @@ class LineOperator:
         backward = (
             np.fmax(-by_gamma - half * (1 + _ROUNDING), 0) * np.abs(gamma) * domain.probability(x)
         )
-        if backward.max() * equation.maturity > self.facts.request.strictest:
-            raise TrialError(
-                f"the equation is ill-posed near t={t:.3g}, x={x[backward.argmax()]:.3g}, where "
-                "volatility^2 / 2 + d driver / d gamma is negative; weaken the driver's dependence "
-                "on gamma, or raise the volatility.",
-                t,
-                Level(time=1, space=2),
-                retries=2,
-            )
+        self._refuse_if_ill_posed(
+            t,
+            x,
+            backward,
+            "volatility^2 / 2 + d driver / d gamma is negative; weaken the driver's dependence on "
+            "gamma, or raise the volatility.",
+        )
         if is_smoothed:
             self._check_for_pole(t, x, at, f, half)
 
@@ -249,15 +245,20 @@ class LineOperator:
         rise = self.equation.sample("driver", t, x, Unknowns(y, z, beside)) - f
         rise += half * (1 + _ROUNDING) * (beside - gamma)
         fall = np.fmax(rise * np.sign(gamma), 0) * changes * self.facts.domain.probability(x)
-        if fall.max() * self.equation.maturity > self.facts.request.strictest:
-            raise TrialError(
-                f"the equation is ill-posed near t={t:.3g}, x={x[fall.argmax()]:.3g}, where gamma "
-                "changes sign and the driver falls as gamma rises through zero; bound the control, "
-                "or keep the payoffs and the rebate from bending Y the other way.",
-                t,
-                Level(time=1, space=2),
-                retries=2,
-            )
+        self._refuse_if_ill_posed(
+            t,
+            x,
+            fall,
+            "gamma changes sign and the driver falls as gamma rises through zero; bound the "
+            "control, or keep the payoffs and the rebate from bending Y the other way.",
+        )
+
+    def _refuse_if_ill_posed(self, t: float, x: Array, rate: Array, why: str) -> None:
+        """`rate` is how fast a backward diffusion changes Y, times the probability of each node."""
+        if rate.max() * self.equation.maturity > self.facts.request.strictest:
+            where = f"t={t:.3g}, x={x[rate.argmax()]:.3g}"
+            verdict = f"the equation is ill-posed near {where}, where {why}"
+            raise TrialError(verdict, t, Level(time=1, space=2), retries=2)
 
 
 def _needs_no_upwinding(facts: Facts, x: Array) -> Array:

@@ -44,6 +44,7 @@ _EXPLOSIVE = 0.05  # df/dy times a stage's length; a lower one calls more failur
 # gamma for longer, and less refuses true ones.
 _SMOOTHING_TIME = 0.02
 _SETTLED = 1e-11  # of Y: a Newton correction that is round-off
+_TRUNCATED = (Kind.OPEN, Kind.UNDEFINED)  # the kinds of end at which the problem sets no condition
 _DRIVER_PASSES = 2  # the work that a driver adds to an iteration
 
 
@@ -128,8 +129,7 @@ class Implicit(PeriodStepper[Values]):
         if not self.equation.is_linear and (before.events or not before.later):
             u = self._with_detail_counted(before, x, u)
         if self.equation.is_second_order:
-            kinds = zip((0, -1), generator.ends, strict=True)
-            ends = (end for end, kind in kinds if kind in (Kind.OPEN, Kind.UNDEFINED))
+            ends = (end for end in (0, -1) if generator.ends[end] in _TRUNCATED)
             self.far_ends = [far_end(self.facts.domain.axes[0], x, before(x), end) for end in ends]
         return Values(
             generator.constrained(u, generator.constraints(t)), np.zeros(len(x), dtype=np.int8)
@@ -161,7 +161,7 @@ class Implicit(PeriodStepper[Values]):
 
     def read(self, state: Values, t: float, whole: bool) -> Profile:
         x, record = self.generator.nodes.at(t)[0], self.record
-        low, high = (kind not in (Kind.OPEN, Kind.UNDEFINED) for kind in self.generator.ends)
+        low, high = (kind not in _TRUNCATED for kind in self.generator.ends)
         # Each bound on the size of Y fails in its own way: at a pole of g, or in a steep tail.
         likely = float((np.abs(state.u) * self.facts.domain.probability(x)).max())
         record.largest = max(record.largest, min(likely, self.facts.domain.size))

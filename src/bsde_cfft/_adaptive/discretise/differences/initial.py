@@ -74,9 +74,8 @@ def initial_values(
     has_same_nodes = _has_same_nodes(before, x)
     if facts.equation.is_second_order:
         is_rough = np.convolve(np.histogram(np.unique(found.edges), x)[0], [1, 1]) >= _ROUGH
-        is_rough[cuts - 1] = is_rough[cuts] = (
-            False  # a break with nodes of its own needs no average
-        )
+        # A break with nodes of its own needs no average.
+        is_rough[cuts - 1] = is_rough[cuts] = False
         u = np.where(is_rough, symmetric_averages(function, x, found.edges), function(x))
     elif later and not has_same_nodes:
         # A hat bends a straight line where the spacing changes, so only the rest is averaged.
@@ -106,9 +105,8 @@ def hat_averages(function: Function, x: Array, breaks: Array) -> Array:
     (points, weights, cell), h = _gauss_points(x, breaks), np.diff(x)
     masses = function(points.ravel()).reshape(points.shape) * weights
     upper = (masses * (points - x[cell, None])).sum(axis=1) / h[cell]
-    loads = np.bincount(cell, masses.sum(axis=1) - upper, len(x)) + np.bincount(
-        cell + 1, upper, len(x)
-    )
+    lower = masses.sum(axis=1) - upper
+    loads = np.bincount(cell, lower, len(x)) + np.bincount(cell + 1, upper, len(x))
     return 2 * loads / (np.append(h, 0) + np.append(0, h))
 
 

@@ -158,11 +158,9 @@ class DifferencesOnALine(Differences[Values]):
         (x,) = trial.nodes(self.facts.audit_times[0]).axes
         if irregular := [each for plan in self.plans for each in plan.irregular]:
             yield self._irregular_peaks(irregular, x)
+        searches = [interval.breaks for interval in self.facts.time_intervals[0]]
         for name in OBSTACLES:
-            if any(
-                name in each.breaks and each.breaks[name].is_rough
-                for each in self.facts.time_intervals[0]
-            ):
+            if any(name in breaks and breaks[name].is_rough for breaks in searches):
                 yield self._unfound_peaks(name, x)
 
     def with_final_z(self, profile: Profile, trial: Trial) -> Profile:

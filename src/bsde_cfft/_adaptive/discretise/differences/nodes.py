@@ -17,21 +17,20 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...._checks import EPS, Array
+from ...domain.boundaries import Kind
 from ...domain.quantiles import MEDIAN, SCORES
 from ...domain.record import Axis
 from ...examine.breakpoints import Break, Trajectory
 from ...trial import MAX_NARROWING
+from .stencil import Ends
 
+_CLUSTER_WIDTH = 0.3  # standard deviations, at most; less serves a thinner layer, with more nodes
 _CLUSTER_RANGE = 2.0  # standard deviations, beyond which a cluster adds few nodes
 _CLUSTER_SHARE = 0.5  # of a standard deviation's cells, for each factor e in the distance
 _MAX_RATIO = 20.0  # of the cell at an open end to its neighbour
 DOUBLE_NODE_GAP = 1e-10  # standard deviations: the error in a break's place, against round-off
 _TABLE = np.linspace(0, 1, 2001)
 _NEAR = np.outer([-1, 1], np.geomspace(1e-13, 1, 300)).ravel()
-
-
-def _none() -> Array:
-    return np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -60,6 +59,13 @@ def ends_of(axis: Axis, widening: float, levels: range) -> Array:
     return axis.lamperti.x(axis.lamperti.clip(np.concatenate([low - below, high + above])))
 
 
+def kinds_of_ends(axis: Axis, x: Array) -> Ends:
+    """Those of the first and the last of the nodes `x`. One that is on no boundary is open."""
+    ends = zip(axis.lamperti.boundaries, x[[0, -1]], strict=True)
+    low, high = (end.kind if end.x == node else Kind.OPEN for end, node in ends)
+    return low, high
+
+
 def _spread_counts(at_knots: Array, index: Array, is_inner: Array) -> Array:
     """The count at every node, from its values at the knots, which are the nodes `index`.
 
@@ -85,10 +91,9 @@ class NodePlan:
     thinning: float  # standard deviations from the path of the median, past which cells grow
     fewest: int  # cells between two knots
     widening: float  # the factor by which each level of the domain widens it
-    cluster_width: float  # in standard deviations, when there is no drift to thin a boundary layer
-    inner_knots: Array = field(default_factory=_none)  # in x, increasing
-    clusters: Array = field(default_factory=_none)  # their centres, in u
-    singularities: Array = field(default_factory=_none)  # in u
+    inner_knots: Array  # in x, increasing
+    clusters: Array  # their centres, in u
+    singularities: Array = field(default_factory=lambda: np.empty(0))  # in u
     trajectories: dict[float, Trajectory] = field(default_factory=dict)  # by the knot that moves
     irregular: tuple[Break, ...] = ()  # peaks of an obstacle that have no knot
     narrowest: int = 0  # the lowest level of the domain whose ends every grid has as knots
@@ -177,7 +182,7 @@ class NodePlan:
         axis, inside = self.axis, np.clip(u, *self._even_range)
         count = inside + self.thinning * np.arcsinh((u - inside) / self.thinning)
         count *= axis.steepness**0.5
-        width = min(self.cluster_width, 1 / (1 + 2 * axis.travel))
+        width = min(_CLUSTER_WIDTH, 1 / (1 + 2 * axis.travel))  # a drift thins a boundary layer
         for centre in self.clusters:
             count += _CLUSTER_SHARE * (
                 np.arcsinh((u - centre) / width) - np.arcsinh((u - centre) / _CLUSTER_RANGE)

@@ -13,20 +13,18 @@ import numpy as np
 
 from ...._checks import Array, Function
 from ...._functions import OBSTACLES
-from ...domain.boundaries import Kind
 from ...domain.record import Axis
 from ...examine.breakpoints import Break, Trajectory
 from ...examine.facts import Facts
 from ...examine.features import TimeInterval
 from ...trial import WIDENING
 from ..dates import ONE_SIDE
-from .dated_breaks import jump_at_barrier
+from .dated_breaks import barriers_of, jump_at_barrier
 from .nodes import DOUBLE_NODE_GAP, NodePlan, ends_of
 
 _DENSITY = 6  # cells to a standard deviation at level 0; fewer leave each step mostly overhead
 _FEWEST = 16  # cells at level 0, if barriers or boundaries leave less room than that
 _THINNING = 2.0  # standard deviations; less puts more of the nodes near the median
-_CLUSTER_WIDTH = 0.3  # standard deviations; less serves a thinner layer, with more nodes
 _CLUSTERS = 8  # at most, the nearest to x0
 _MAX_KNOTS = 400  # beyond this, kinks are left between nodes
 _CLEARANCE = 1e-5  # standard deviations: a break found this near a knot may be that knot's own
@@ -39,7 +37,6 @@ _BOX_KNOTS = 4  # at most, to an axis; more follow more kinks, and each adds a p
 # The least distance between knots, in standard deviations, without an obstacle and with one. The
 # splitting at an obstacle settles slowly on a narrow cell, and on a very narrow one not at all.
 _BOX_SEPARATION = {False: 1e-5, True: 0.03}
-_BOX_CLUSTER_WIDTH = 0.3
 _BOX_WIDENING = 1.5  # far cells are few there, and simulated tails are rough
 
 
@@ -50,7 +47,6 @@ def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
     standing = [each for found in breaks.values() for each in found.standing]
     if len(standing) > _MAX_KNOTS:
         standing = [b for b in standing if b.jump] + [b for found in peaks for b in found.standing]
-    barriers = _barriers(axis)
     # A nonlinear equation makes Y self-similar where it starts from a jump.
     singularities = [] if equation.is_linear else [b.x for b in facts.terminal_breaks[0] if b.jump]
     kinks = [b.x for b in facts.terminal_breaks[0]] if not equation.is_linear else []
@@ -62,6 +58,7 @@ def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
         axis,
         [b.x for b in standing if b.jump] + singularities,
     )
+    barriers = barriers_of(axis)
     if not equation.is_linear:
         singularities += [x for x in barriers if _starts_with_a_jump(facts, x)]
 
@@ -92,7 +89,6 @@ def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
         thinning=_THINNING,
         fewest=2,
         widening=WIDENING,
-        cluster_width=_CLUSTER_WIDTH,
         inner_knots=np.union1d(knots, list(trajectories)),
         clusters=_nearest(sharp, axis),
         singularities=_nearest(singularities, axis),
@@ -104,7 +100,7 @@ def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
 
 def with_breaks(plan: NodePlan, breaks: list[Break]) -> NodePlan:
     """`plan` with a knot on each of these breaks of Y. It is `plan` itself if none is new."""
-    axis, taken, new = plan.axis, [*plan.inner_knots, *_barriers(plan.axis)], []
+    axis, taken, new = plan.axis, [*plan.inner_knots, *barriers_of(plan.axis)], []
     # A knot that moves might cross the new ones.
     for each in () if plan.trajectories else breaks[:_MAX_KNOTS]:
         is_inside = axis.span[0] < axis.lamperti.w(np.array(each.x)) < axis.span[1]
@@ -131,10 +127,8 @@ def plan_axis(facts: Facts, index: int, axis: Axis, shift: float) -> NodePlan:
     separation = _BOX_SEPARATION[facts.equation.has_obstacle] * axis.deviation
     knots = _most_needed(breaks, axis, separation)
     density = max(_BOX_DENSITY, _BOX_FEWEST * axis.deviation / np.ptp(axis.span))
-    clusters = _nearest([*knots, *_barriers(axis)], axis)
-    return NodePlan(
-        axis, density, _BOX_THINNING, 1, _BOX_WIDENING, _BOX_CLUSTER_WIDTH, knots, clusters
-    )
+    clusters = _nearest([*knots, *barriers_of(axis)], axis)
+    return NodePlan(axis, density, _BOX_THINNING, 1, _BOX_WIDENING, knots, clusters)
 
 
 def _starts_with_a_jump(facts: Facts, barrier: float) -> bool:
@@ -166,10 +160,6 @@ def _most_needed(breaks: list[tuple[str, Break]], axis: Axis, separation: float)
 
 def _is_clear(axis: Axis, x: float, others: Sequence[float]) -> bool:
     return bool((np.abs(np.array(others) - x) > _CLEARANCE * axis.length(np.array([x]))).all())
-
-
-def _barriers(axis: Axis) -> list[float]:
-    return [end.x for end in axis.boundaries if end and end.kind is Kind.BARRIER]
 
 
 def _nearest(points: Sequence[float], axis: Axis) -> Array:
