@@ -27,6 +27,7 @@ _FEWEST = 16  # cells at level 0, if barriers or boundaries leave less room than
 _THINNING = 2.0  # standard deviations; less puts more of the nodes near the median
 _CLUSTERS = 8  # at most, the nearest to x0
 _MAX_KNOTS = 400  # beyond this, kinks are left between nodes
+_SAME_PLACE = 100 * DOUBLE_NODE_GAP  # standard deviations: breaks this close share one knot
 _CLEARANCE = 1e-5  # standard deviations: a break found this near a knot may be that knot's own
 _TRAJECTORY_TIMES = 149  # at which a moving break must be clear of the other knots
 # In several dimensions every node counts, so they are fewer and closer to the median.
@@ -43,44 +44,18 @@ _BOX_WIDENING = 1.5  # far cells are few there, and simulated tails are rough
 def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
     """The nodes in one dimension, for the `interval` of time, which lasts until `end`."""
     equation, (axis,), breaks = facts.equation, facts.domain.axes, interval.breaks
-    peaks = [breaks[name] for name in OBSTACLES if name in breaks]
-    standing = [each for found in breaks.values() for each in found.standing]
-    if len(standing) > _MAX_KNOTS:
-        standing = [b for b in standing if b.jump] + [b for found in peaks for b in found.standing]
-    # A nonlinear equation makes Y self-similar where it starts from a jump.
-    singularities = [] if equation.is_linear else [b.x for b in facts.terminal_breaks[0] if b.jump]
-    kinks = [b.x for b in facts.terminal_breaks[0]] if not equation.is_linear else []
-    if equation.is_second_order:  # Y takes on the jump of an obstacle when that comes into force
-        jumps = (b.x for found in peaks for b in found.standing if b.jump)
-        singularities += [x for x in jumps if _is_clear(axis, x, singularities)]
-    knots = _distinct(
-        [*(each.x for each in standing), *kinks],
-        axis,
-        [b.x for b in standing if b.jump] + singularities,
-    )
-    barriers = barriers_of(axis)
-    if not equation.is_linear:
-        singularities += [x for x in barriers if _starts_with_a_jump(facts, x)]
+    of_obstacles = [breaks[name] for name in OBSTACLES if name in breaks]
+    peaks = [each for found in of_obstacles for each in found.standing]
+    # A linear equation needs no knot on a break of the terminal function, which is averaged.
+    terminal = () if equation.is_linear else facts.terminal_breaks[0]
+    knots = _fixed_knots(axis, interval, peaks, terminal)
 
-    trajectories: dict[float, Trajectory] = {}
-    irregular = [each for found in peaks for each in found.irregular]
-    times = np.linspace(interval.start, end, _TRAJECTORY_TIMES)
     # A nonlinear Y may blow up on a wider domain, and then a narrower one is tried.
     narrowest = 0 if equation.is_linear else -1
     ends = ends_of(axis, WIDENING, range(narrowest, 1))
-    paths = [np.full(len(times), x) for x in (*ends, *knots)]
-    for name, found in breaks.items():
-        for trajectory in found.moving:
-            path = trajectory.path(times)
-            # Nodes cannot pass each other, so a trajectory must stay clear of every other knot.
-            if all(np.ptp(np.sign(path - other)) == 0 for other in paths):
-                paths.append(path)
-                trajectories[float(path[0])] = trajectory
-            elif name in OBSTACLES and not any(np.allclose(path, other) for other in paths):
-                slope = facts.domain.size / float(axis.length(path[:1])[0])
-                irregular += [Break(float(x), 0.0, slope) for x in path[:: len(times) // 8]]
+    trajectories, crossing = _moving_knots(facts, interval, end, [*ends, *knots])
 
-    sharp = [*(b.x for found in peaks for b in found.standing), *trajectories, *barriers, *kinks]
+    sharp = [*(b.x for b in peaks), *trajectories, *barriers_of(axis), *(b.x for b in terminal)]
     if axis.travel > 1 and equation.has_obstacle:
         sharp.append(axis.lamperti.x0)  # against a drift, an obstacle is felt only in a thin layer
     return NodePlan(
@@ -91,22 +66,19 @@ def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
         widening=WIDENING,
         inner_knots=np.union1d(knots, list(trajectories)),
         clusters=_nearest(sharp, axis),
-        singularities=_nearest(singularities, axis),
+        singularities=_nearest(_singularities(facts, peaks), axis),
         trajectories=trajectories,
-        irregular=tuple(irregular),
+        irregular=(*(each for found in of_obstacles for each in found.irregular), *crossing),
         narrowest=narrowest,
     )
 
 
 def with_breaks(plan: NodePlan, breaks: list[Break]) -> NodePlan:
     """`plan` with a knot on each of these breaks of Y. It is `plan` itself if none is new."""
-    axis, taken, new = plan.axis, [*plan.inner_knots, *barriers_of(plan.axis)], []
+    axis = plan.axis
     # A knot that moves might cross the new ones.
-    for each in () if plan.trajectories else breaks[:_MAX_KNOTS]:
-        is_inside = axis.span[0] < axis.lamperti.w(np.array(each.x)) < axis.span[1]
-        if is_inside and _is_clear(axis, each.x, taken):
-            taken.append(each.x)
-            new.append(each.x)
+    points = [] if plan.trajectories else [each.x for each in breaks[:_MAX_KNOTS]]
+    new = _separated(axis, points, _CLEARANCE, plan.inner_knots.tolist())
     known = axis.lamperti.x(plan.singularities * axis.deviation).tolist()
     singularities = [b.x for b in breaks if b.jump and _is_clear(axis, b.x, known)]
     if not new and not singularities:
@@ -124,11 +96,61 @@ def plan_axis(facts: Facts, index: int, axis: Axis, shift: float) -> NodePlan:
     (interval,) = facts.time_intervals[index]
     breaks = [("terminal", b._replace(x=b.x - shift)) for b in facts.terminal_breaks[index]]
     breaks += [(name, b) for name, found in interval.breaks.items() for b in found.standing]
-    separation = _BOX_SEPARATION[facts.equation.has_obstacle] * axis.deviation
-    knots = _most_needed(breaks, axis, separation)
+    # Peaks of obstacles need a node most, then jumps, then the breaks that are nearest to x0.
+    ranked = sorted(
+        (name not in OBSTACLES, not each.jump, abs(axis.lamperti.w(np.array(each.x))), each.x)
+        for name, each in breaks
+    )
+    gap = _BOX_SEPARATION[facts.equation.has_obstacle]
+    knots = np.sort(_separated(axis, [x for *_, x in ranked], gap)[:_BOX_KNOTS])
     density = max(_BOX_DENSITY, _BOX_FEWEST * axis.deviation / np.ptp(axis.span))
     clusters = _nearest([*knots, *barriers_of(axis)], axis)
     return NodePlan(axis, density, _BOX_THINNING, 1, _BOX_WIDENING, knots, clusters)
+
+
+def _fixed_knots(
+    axis: Axis, interval: TimeInterval, peaks: list[Break], terminal: Sequence[Break]
+) -> list[float]:
+    """One for each place at which any function has a break that stands still."""
+    standing = [each for found in interval.breaks.values() for each in found.standing]
+    if len(standing) > _MAX_KNOTS:
+        standing = [each for each in standing if each.jump] + peaks
+    # Jumps come first. They are located more exactly than kinks, and each must lie between the two
+    # nodes that it gets.
+    ranked = sorted((not each.jump, each.x) for each in (*terminal, *standing))
+    return _separated(axis, [x for _, x in ranked], _SAME_PLACE)
+
+
+def _moving_knots(
+    facts: Facts, interval: TimeInterval, end: float, fixed: list[float]
+) -> tuple[dict[float, Trajectory], list[Break]]:
+    """The trajectories that a knot can follow, by where they start, and the peaks that none can.
+
+    Nodes cannot pass each other, so a trajectory must stay clear of every other knot.
+    """
+    times = np.linspace(interval.start, end, _TRAJECTORY_TIMES)
+    paths = [np.full(len(times), x) for x in fixed]
+    followed, crossing = {}, []
+    for name, found in interval.breaks.items():
+        for trajectory in found.moving:
+            path = trajectory.path(times)
+            if all(np.ptp(np.sign(path - other)) == 0 for other in paths):
+                paths.append(path)
+                followed[float(path[0])] = trajectory
+            elif name in OBSTACLES and not any(np.allclose(path, other) for other in paths):
+                slope = facts.domain.size / float(facts.domain.axes[0].length(path[:1])[0])
+                crossing += [Break(float(x), 0.0, slope) for x in path[:: len(times) // 8]]
+    return followed, crossing
+
+
+def _singularities(facts: Facts, peaks: list[Break]) -> list[float]:
+    """The jumps from which Y starts, if the equation is nonlinear. It is self-similar there."""
+    if facts.equation.is_linear:
+        return []
+    axis, jumps = facts.domain.axes[0], [each.x for each in facts.terminal_breaks[0] if each.jump]
+    if facts.equation.is_second_order:  # Y takes on an obstacle's jump when that comes into force
+        jumps += [each.x for each in peaks if each.jump and _is_clear(axis, each.x, jumps)]
+    return jumps + [x for x in barriers_of(axis) if _starts_with_a_jump(facts, x)]
 
 
 def _starts_with_a_jump(facts: Facts, barrier: float) -> bool:
@@ -143,19 +165,21 @@ def _starts_with_a_jump(facts: Facts, barrier: float) -> bool:
     return any(jump_at_barrier(facts, t, y, barrier) for t, y in starts.items())
 
 
-def _most_needed(breaks: list[tuple[str, Break]], axis: Axis, separation: float) -> Array:
-    """The few that get a node: peaks of obstacles first, then jumps, then those nearest to x0."""
-    ranked = sorted(
-        (name not in OBSTACLES, not each.jump, abs(axis.lamperti.w(np.array(each.x))), each.x)
-        for name, each in breaks
-    )
-    knots: list[float] = []
-    for *_, x in ranked:
-        w, others = axis.lamperti.w(np.array(x)), axis.lamperti.w(np.array(knots))
-        is_inside = axis.span[0] + separation < w < axis.span[1] - separation
-        if is_inside and (np.abs(others - w) > separation).all():
-            knots.append(x)
-    return np.sort(knots[:_BOX_KNOTS])
+def _separated(
+    axis: Axis, points: Sequence[float], gap: float, taken: Sequence[float] = ()
+) -> list[float]:
+    """Thin out `points`, of which the earlier ones are preferred.
+
+    Each that is kept lies inside the axis, and over `gap` standard deviations from its ends, from
+    the points that are `taken` already, and from the others that are kept.
+    """
+    (low, high), least = axis.span, gap * axis.deviation
+    occupied, kept = axis.lamperti.w(np.array(taken)), []
+    for x, w in zip(points, axis.lamperti.w(np.array(points)), strict=True):
+        if low + least < w < high - least and (np.abs(occupied - w) > least).all():
+            occupied = np.append(occupied, w)
+            kept.append(x)
+    return kept
 
 
 def _is_clear(axis: Axis, x: float, others: Sequence[float]) -> bool:
@@ -165,16 +189,3 @@ def _is_clear(axis: Axis, x: float, others: Sequence[float]) -> bool:
 def _nearest(points: Sequence[float], axis: Axis) -> Array:
     """The few that are nearest to x0, as Lamperti's w in standard deviations."""
     return np.array(sorted(axis.lamperti.w(np.array(points)) / axis.deviation, key=abs)[:_CLUSTERS])
-
-
-def _distinct(points: Sequence[float], axis: Axis, jumps: Sequence[float]) -> Array:
-    """Sorted, and without those that two functions share or that lie on an end of the axis.
-
-    A shared point is put on any of `jumps` that is there. A jump is located more exactly than a
-    kink, and it must lie between the two nodes that it gets.
-    """
-    x, least = np.sort(points), 100 * DOUBLE_NODE_GAP * axis.deviation
-    w = axis.lamperti.w(x)
-    for jump in jumps:
-        x[np.abs(w - axis.lamperti.w(np.array(jump))) <= least] = jump
-    return x[(np.diff(w, prepend=axis.span[0]) > least) & (w < axis.span[1] - least)]
