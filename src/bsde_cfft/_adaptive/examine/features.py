@@ -18,7 +18,7 @@ from ..._problem import SAME_TIME
 from ..domain.boundaries import Kind
 from ..domain.record import Domain
 from ..domain.timeline import sample_times
-from ..state.equation import Equation, Unknowns
+from ..state.equation import NO_OBSTACLE, Equation, Unknowns
 from .breakpoints import Break, Breaks, find_breaks, follow
 
 PANELS = 1024  # across an axis: more find a narrower bump, and slow every search
@@ -30,7 +30,6 @@ _MAX_INTERVALS = 128  # each costs a dozen searches
 _MAX_EVENTS = 4  # that are searched in several dimensions
 _CHORDS = np.array([1e-7, 1e-4])  # standard deviations, over which a kink's slopes are compared
 _STEEPER = 1.2  # the ratio that shows an infinite slope; less takes in powers nearer to 1
-_LARGEST = 1e50  # an obstacle beyond this is not in force
 
 
 class TimeInterval(NamedTuple):
@@ -132,7 +131,7 @@ def _breaks(equation: Equation, domain: Domain, axis: int, name: str, times: lis
         if values.ndim > 1:  # weights in irrational ratios keep the entries from cancelling
             entries = values.reshape(-1, values.shape[-1])
             return np.sqrt(np.arange(2, len(entries) + 2)) @ entries + zero
-        return values.clip(-_LARGEST, _LARGEST) if name in OBSTACLES else values
+        return values.clip(-NO_OBSTACLE, NO_OBSTACLE) if name in OBSTACLES else values
 
     def counts(found: Break) -> bool:
         is_peak = {"obstacle": found.slope_change < 0, "upper_obstacle": found.slope_change > 0}

@@ -16,14 +16,13 @@ from ...._numerics.coordinates import Lattice
 from ...._numerics.interpolation import LocalPolynomial
 from ...._numerics.quadrature import GOLDEN
 from ...examine.facts import Facts
-from ...state.equation import Unknowns
+from ...state.equation import NO_OBSTACLE, Unknowns
 from ...trial import FINER, ErrorTerm, Trial
 
 _PROBES = 8192  # in one dimension, some 500 to a standard deviation; more find a narrower bump
 _SCATTERED = 4096  # the same in several dimensions, where they gather where X is likely
 _DEGREE = 4  # of the interpolant in one dimension; in more it is linear
 _ROUNDING = 1e-12
-_LARGEST = 1e50  # an obstacle beyond this is not in force
 _DOUBLE_NODE = 1e-6  # a cell this many times narrower than its neighbour lies across a break
 
 
@@ -57,8 +56,8 @@ def hidden_features(facts: Facts, trial: Trial) -> Iterator[ErrorTerm]:
             "driver": maturity,
         }
         for name in errors:
-            values = np.nan_to_num(equation.sample(name, t, points, at).clip(-_LARGEST, _LARGEST))
-            rows = values.reshape(-1, values.shape[-1]) + zero
+            values = equation.sample(name, t, points, at).clip(-NO_OBSTACLE, NO_OBSTACLE)
+            rows = np.nan_to_num(values).reshape(-1, values.shape[-1]) + zero
             missed = _unseen(lattice, nodes, rows[:, :split], x, rows[:, split:])
             if name in OBSTACLES:
                 error = (missed * probability).max()
