@@ -76,8 +76,6 @@ def find_intervals(
     equation: Equation, domain: Domain, axis: int, names: Sequence[str]
 ) -> tuple[TimeInterval, ...]:
     """There is one interval, unless the peaks of an obstacle start afresh at certain times."""
-    if not names:
-        return (TimeInterval(0.0, {}),)
     timeline, maturity = domain.timeline, equation.maturity
     whole = {n: _breaks(equation, domain, axis, n, timeline.times_for(n)) for n in names}
     irregular = [name for name in OBSTACLES if name in whole and whole[name].irregular]

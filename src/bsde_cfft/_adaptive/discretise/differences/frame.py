@@ -63,7 +63,8 @@ def choose_frame(facts: Facts) -> Frame:
             axes[i] = _coarsened(axis)
             continue
         # A date on which X moves has two records, and these nudges tell them apart.
-        times = axis.times + _NUDGE * dates[-1] * _repeats(axis.times)
+        is_repeat = np.append(False, np.diff(axis.times) == 0)
+        times = axis.times + _NUDGE * dates[-1] * is_repeat
         median = axis.quantiles[:, MEDIAN]
         first = np.interp(dates[:-1] + _NUDGE * dates[-1], times, median)
         last = np.interp(dates[1:], times, median)
@@ -96,7 +97,3 @@ def _coarsened(axis: Axis) -> Axis:
     deviation = axis.deviation * axis.travel / _COARSE_TRAVEL
     w = axis.lamperti.clip(axis.quantiles + (deviation - axis.deviation) * SCORES)
     return replace(axis, quantiles=w, deviation=deviation)
-
-
-def _repeats(times: Array) -> Array:
-    return np.append(False, np.diff(times) == 0)

@@ -78,8 +78,8 @@ class LineOperator:
         self.jump_rate, jumps = 0.0, facts.domain.jumps
         # Frequent jumps damp oscillations as a diffusion would, so less upwinding is needed.
         is_frequent = jumps and jumps.rate * self.equation.maturity >= _FREQUENT
-        self.jump_diffusion = jumps.moment(2) / 2 if jumps and is_frequent else 0.0
-        self.other_diffusion = self.jump_diffusion + _needs_no_upwinding(facts, nodes.x)
+        jump_diffusion = jumps.moment(2) / 2 if jumps and is_frequent else 0.0
+        self.other_diffusion = jump_diffusion + _needs_no_upwinding(facts, nodes.x)
         if jumps and are_jumps_diffusive(facts):
             self.like_jumps = Stencil(nodes.x).rates(
                 jumps.moment(1), jumps.moment(2) / 2, self.ends
@@ -119,13 +119,6 @@ class LineOperator:
                 rebate = between(self.equation.values("rebate", t, x[self.barriers]), *bounds)
             self._constraints = Constraints(obstacles, rebate)
         return self._constraints
-
-    def constrained(self, u: Array, constraints: Constraints) -> Array:
-        """A copy of `u` that meets the constraints."""
-        u = between(u.copy(), *constraints.obstacles)
-        if self.barriers:
-            u[self.barriers] = constraints.rebate
-        return u
 
     def linearised(
         self, t: float, given: Coefficients, u: Array, length: float, own_rates: Rates | None

@@ -131,9 +131,10 @@ class Implicit(PeriodStepper[Values]):
         if self.equation.is_second_order:
             ends = (end for end in (0, -1) if generator.ends[end] in _TRUNCATED)
             self.far_ends = [far_end(self.facts.domain.axes[0], x, before(x), end) for end in ends]
-        return Values(
-            generator.constrained(u, generator.constraints(t)), np.zeros(len(x), dtype=np.int8)
-        )
+        obstacles, rebate = generator.constraints(t)
+        u = between(u.copy(), *obstacles)
+        u[generator.barriers] = rebate
+        return Values(u, np.zeros(len(x), dtype=np.int8))
 
     def steps(self, parts: int, state: Values) -> Iterable[Step]:
         return self.period.graded_steps(parts)
