@@ -2,7 +2,10 @@
 
 Panels are split until the function is a polynomial on each, so the splits close in on its breaks.
 A break that is found at several times stands still, or moves along a polynomial in t, which is its
-trajectory. One that does neither is called irregular, and only its sightings are recorded.
+trajectory. One that does neither is called irregular, and only its places are recorded.
+
+Points are values of the one variable, which is a coordinate of x, and all arrays are
+one-dimensional.
 """
 
 from collections.abc import Callable
@@ -24,15 +27,15 @@ _MAX_DEGREE = 8  # of a trajectory in t
 class Break(NamedTuple):
     x: float
     jump: float  # in the value; 0 at a kink
-    turn: float  # the change of slope
+    slope_change: float  # the slope to the right, less that to the left
 
 
 class Trajectory(NamedTuple):
     """A break that moves with time."""
 
-    path: Polynomial
+    path: Polynomial  # x as a function of t
     velocity: Polynomial
-    misfit: float
+    misfit: float  # the largest distance in x from where the break was found
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Breaks:
 
     standing: tuple[Break, ...] = ()
     moving: tuple[Trajectory, ...] = ()
-    irregular: tuple[Break, ...] = ()  # sightings of breaks that follow no trajectory
+    irregular: tuple[Break, ...] = ()  # those that follow no trajectory, once for each time
     jumps: bool = False  # whether any is a jump, and not only a kink
     is_rough: bool = False  # the search gave up
 
@@ -50,9 +53,10 @@ class Breaks:
 
 
 def find_breaks(function: Function, edges: Array, probability: Array) -> list[Break] | None:
-    """None if it is rough nearly everywhere.
+    """The breaks between the first and the last edge, or None if it is rough nearly everywhere.
 
     `edges` are those of the panels that are tested, and `probability` is that of reaching each.
+    Both have the shape (panels + 1,).
     """
 
     def finite_or_zero(x: Array) -> Array:
@@ -73,13 +77,20 @@ def find_breaks(function: Function, edges: Array, probability: Array) -> list[Br
     step = np.interp(points, edges, np.gradient(edges))
     beside = (points[:, None] + step[:, None] * _BESIDE).clip(edges[0], edges[-1])
     values = finite_or_zero(beside.ravel()).reshape(beside.shape)
-    before, across, after = np.diff(values).T
-    excess = across - (before + after) / 2
-    jumps = np.where(np.abs(excess) > np.abs(before) + np.abs(after), excess, 0.0)
-    turns = (after - before) / (step * (_BESIDE[1] - _BESIDE[0]))
-    return [
-        Break(*each) for each in zip(points.tolist(), jumps.tolist(), turns.tolist(), strict=True)
-    ]
+    jumps, _, slope_changes = measure_breaks(values, step * (_BESIDE[1] - _BESIDE[0]))
+    return [Break(*row) for row in np.column_stack([points, jumps, slope_changes]).tolist()]
+
+
+def measure_breaks(y: Array, step: Array, negligible: float = 0.0) -> tuple[Array, Array, Array]:
+    """The jump at each break, the slope across it, and the change of slope.
+
+    `y` has the shape (breaks, 4). A row holds the function at points that are `step` apart, two on
+    each side of the break. A jump counts only if it outweighs the rises on both sides.
+    """
+    left, across, right = np.diff(y).T
+    excess = across - (left + right) / 2
+    is_jump = np.abs(excess) > np.abs(left) + np.abs(right) + negligible
+    return np.where(is_jump, excess, 0.0), across / step, (right - left) / step
 
 
 def follow(
@@ -107,13 +118,12 @@ def follow(
     single = {everything[i] for i in np.flatnonzero(~recurs)}
     rows = [(t, [b.x for b in found if b in single]) for t, found in zip(times, seen, strict=True)]
     trajectories = _trajectories([row for row in rows if row[1]], edges)
-    if trajectories or not single:
-        return Breaks(tuple(standing), trajectories, (), jumps)
-    return Breaks(tuple(standing), (), tuple(sorted(single)), jumps)
+    irregular = () if trajectories else tuple(sorted(single))
+    return Breaks(tuple(standing), trajectories, irregular, jumps)
 
 
 def _trajectories(rows: list[tuple[float, list[float]]], edges: Array) -> tuple[Trajectory, ...]:
-    """A polynomial for each column of the sightings, or nothing if any has none."""
+    """A polynomial for each break, or nothing if any has none. A row is a time and its breaks."""
     if len({len(points) for _, points in rows}) != 1:
         return ()
     times, trajectories = np.array([t for t, _ in rows]), []

@@ -18,7 +18,7 @@ from ..._problem import SAME_TIME
 from ..domain.boundaries import Kind
 from ..domain.record import Domain
 from ..domain.timeline import sample_times
-from ..state.equation import Equation, Unknowns
+from ..state.equation import NO_OBSTACLE, Equation, Unknowns
 from .breakpoints import Break, Breaks, find_breaks, follow
 
 PANELS = 1024  # across an axis: more find a narrower bump, and slow every search
@@ -30,11 +30,10 @@ _MAX_INTERVALS = 128  # each costs a dozen searches
 _MAX_EVENTS = 4  # that are searched in several dimensions
 _CHORDS = np.array([1e-7, 1e-4])  # standard deviations, over which a kink's slopes are compared
 _STEEPER = 1.2  # the ratio that shows an infinite slope; less takes in powers nearer to 1
-_LARGEST = 1e50  # an obstacle beyond this is not in force
 
 
 class TimeInterval(NamedTuple):
-    """The breaks in x of each function, from the time `start` until the next stretch starts.
+    """The breaks in x of each function, from the time `start` until the next interval starts.
 
     Of an obstacle only the peaks count: its jumps, and those of its kinks that point toward Y, as
     the tip of a butterfly does. Y can touch the obstacle there alone, and then has a kink too.
@@ -76,9 +75,7 @@ def has_infinite_slope(equation: Equation, domain: Domain, kink: float) -> bool:
 def find_intervals(
     equation: Equation, domain: Domain, axis: int, names: Sequence[str]
 ) -> tuple[TimeInterval, ...]:
-    """There is one stretch, unless the peaks of an obstacle start afresh at certain times."""
-    if not names:
-        return (TimeInterval(0.0, {}),)
+    """There is one interval, unless the peaks of an obstacle start afresh at certain times."""
     timeline, maturity = domain.timeline, equation.maturity
     whole = {n: _breaks(equation, domain, axis, n, timeline.times_for(n)) for n in names}
     irregular = [name for name in OBSTACLES if name in whole and whole[name].irregular]
@@ -119,7 +116,7 @@ def _off_boundaries(domain: Domain, axis: int) -> slice:
 def _breaks(equation: Equation, domain: Domain, axis: int, name: str, times: list[float]) -> Breaks:
     edges, probability = _panels(domain, axis)
     inner = edges[_off_boundaries(domain, axis)]
-    # One value stands for the solution everywhere, whose own shape is not the function's.
+    # The solution is given one value everywhere, for its own shape is not the function's.
     at = Unknowns(np.zeros(0), np.zeros(0))
     if equation.sees_solution(name):
         at = equation.guessed_unknowns(domain.throughout(_PANELS_OF_A_LINE))
@@ -132,11 +129,11 @@ def _breaks(equation: Equation, domain: Domain, axis: int, name: str, times: lis
         if values.ndim > 1:  # weights in irrational ratios keep the entries from cancelling
             entries = values.reshape(-1, values.shape[-1])
             return np.sqrt(np.arange(2, len(entries) + 2)) @ entries + zero
-        return values.clip(-_LARGEST, _LARGEST) if name in OBSTACLES else values
+        return values.clip(-NO_OBSTACLE, NO_OBSTACLE) if name in OBSTACLES else values
 
     def counts(found: Break) -> bool:
-        is_peak = {"obstacle": found.turn < 0, "upper_obstacle": found.turn > 0}.get(name, True)
-        return inner[0] < found.x < inner[-1] and bool(found.jump or is_peak)
+        is_peak = {"obstacle": found.slope_change < 0, "upper_obstacle": found.slope_change > 0}
+        return inner[0] < found.x < inner[-1] and bool(found.jump or is_peak.get(name, True))
 
     if equation.d == 1:
         return follow(lambda t: partial(sample, t), times, edges, probability, counts)
@@ -150,7 +147,10 @@ def _breaks(equation: Equation, domain: Domain, axis: int, name: str, times: lis
 
 
 def _shared_by_lines(lines: Mapping[float, Function], domain: Domain, axis: int) -> Breaks:
-    """`lines` has the function to search on each line, by the score of the other coordinates."""
+    """`lines` has the function to search on each line, by the score of the other coordinates.
+
+    The breaks that the lines share are the `standing` ones of the result.
+    """
     maturity = domain.timeline.maturity
 
     def along(score: float) -> Function:
@@ -166,5 +166,4 @@ def _shared_by_lines(lines: Mapping[float, Function], domain: Domain, axis: int)
     # A break that stands still from line to line is found as one that does from time to time.
     edges, probability = _panels(domain, axis)
     inner = _off_boundaries(domain, axis)  # a search would spend long closing in on a boundary
-    found = follow(along, list(lines), edges[inner], probability[inner], lambda _: True)
-    return Breaks(found.standing, jumps=found.jumps)
+    return follow(along, list(lines), edges[inner], probability[inner], lambda _: True)

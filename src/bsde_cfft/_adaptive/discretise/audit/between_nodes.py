@@ -16,30 +16,26 @@ from ...._numerics.coordinates import Lattice
 from ...._numerics.interpolation import LocalPolynomial
 from ...._numerics.quadrature import GOLDEN
 from ...examine.facts import Facts
-from ...state.equation import Unknowns
-from ...state.functions import may_have_features
+from ...state.equation import NO_OBSTACLE, Unknowns
 from ...trial import FINER, ErrorTerm, Trial
 
 _PROBES = 8192  # in one dimension, some 500 to a standard deviation; more find a narrower bump
 _SCATTERED = 4096  # the same in several dimensions, where they gather where X is likely
 _DEGREE = 4  # of the interpolant in one dimension; in more it is linear
 _ROUNDING = 1e-12
-_LARGEST = 1e50  # an obstacle beyond this is not in force
 _DOUBLE_NODE = 1e-6  # a cell this many times narrower than its neighbour lies across a break
 
 
 def hidden_features(facts: Facts, trial: Trial) -> Iterator[ErrorTerm]:
     equation, domain, now = facts.equation, facts.domain, trial.profiles[0]
-    constant = {"drift", "volatility", "discount", "rebate"} - facts.varying
-    names = [name for name in equation.functions if name not in constant]
-    errors = {name: 0.0 for name in names if may_have_features(getattr(equation.problem, name))}
+    errors = dict.fromkeys(facts.searched, 0.0)
     if not errors:
         return
     start, maturity = equation.inner_start, equation.maturity
     y0, z0 = now.y_at(start), now.z_at(start)
     gamma0 = now.z_slope(start) if equation.is_second_order else None
-    # A constant stands for Y, whose own shape would only add roughness. A function may have detail
-    # that only some values of Y feel, so those at a few times take turns.
+    # Y is replaced by a constant, for its shape would only add roughness. A function may have
+    # detail that only some values of Y feel, so those at a few times take turns.
     levels = [y0]
     if any(map(equation.sees_solution, errors)):
         levels += [read().y_at(start) for read in trial.checkpoints[::2]]
@@ -60,8 +56,8 @@ def hidden_features(facts: Facts, trial: Trial) -> Iterator[ErrorTerm]:
             "driver": maturity,
         }
         for name in errors:
-            values = np.nan_to_num(equation.sample(name, t, points, at).clip(-_LARGEST, _LARGEST))
-            rows = values.reshape(-1, values.shape[-1]) + zero
+            values = equation.sample(name, t, points, at).clip(-NO_OBSTACLE, NO_OBSTACLE)
+            rows = np.nan_to_num(values).reshape(-1, values.shape[-1]) + zero
             missed = _unseen(lattice, nodes, rows[:, :split], x, rows[:, split:])
             if name in OBSTACLES:
                 error = (missed * probability).max()
@@ -76,13 +72,13 @@ def finer_than_the_grid(name: str, error: float) -> ErrorTerm:
 
 
 def off_grid(count: int, nodes: Array) -> Array:
-    """Points that are spread as the nodes are, and keep no fixed distance from them."""
+    """`count` points, spread as the nodes of one axis are, and at no fixed distance from them."""
     positions = (np.arange(count) + np.arange(count) * GOLDEN % 1) * ((len(nodes) - 1) / count)
     return np.interp(positions, np.arange(len(nodes)), nodes)
 
 
 def _probes(facts: Facts, lattice: Lattice, t: float) -> tuple[Array, Array, Array]:
-    """Points of shape (d, points), the probability of reaching each, and its weight in a mean."""
+    """Points x of shape (d, points), the probability of reaching each, and its weight in a mean."""
     domain = facts.domain
     if len(domain.axes) > 1:
         x = domain.scattered(max(t, facts.equation.maturity / 2), _SCATTERED)
@@ -105,6 +101,8 @@ def _unseen(lattice: Lattice, nodes: Array, at_nodes: Array, x: Array, values: A
     """How far each row of `values` departs from its interpolant, beyond the roughness at the nodes.
 
     That roughness moves the result from trial to trial, so the estimate has counted it already.
+    `nodes` and `x` are points in x, with d rows. `at_nodes` and `values` hold the function at
+    them, with a row for each of its entries.
     """
     if len(x) == 1:
         cells = np.diff(nodes[0])

@@ -2,6 +2,8 @@
 
 A running average travels many times further than it spreads. On a fixed grid that would take many
 nodes, and each of them would add the error of differencing a drift.
+
+The grid's own coordinate s is x less a displacement, which has the shape (d,).
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +37,7 @@ class Frame:
         return bool(self.starts.any() or self.ends.any())
 
     def velocity(self, within: float) -> Array:
-        """Between the two dates that the time `within` lies between."""
+        """In x, of shape (d,), between the two dates that the time `within` lies between."""
         i = self._interval(within)
         return (self.ends[i] - self.starts[i]) / (self.dates[i + 1] - self.dates[i])
 
@@ -55,24 +57,19 @@ def choose_frame(facts: Facts) -> Frame:
     dates = np.array(list(facts.equation.dates))
     starts, ends = np.zeros((2, len(dates) - 1, facts.equation.d))
     axes = list(facts.domain.axes)
-    for i, (axis, time_intervals) in enumerate(
-        zip(facts.domain.axes, facts.time_intervals, strict=True)
-    ):
-        lamperti = axis.lamperti
-        if (
-            axis.travel < LEAST_TRAVEL
-            or not _is_free(axis)
-            or any(time_intervals[0].breaks.values())
-        ):
+    for i, axis in enumerate(facts.domain.axes):
+        has_breaks = any(facts.time_intervals[i][0].breaks.values())
+        if axis.travel < LEAST_TRAVEL or not _is_free(axis) or has_breaks:
             axes[i] = _coarsened(axis)
             continue
         # A date on which X moves has two records, and these nudges tell them apart.
-        times = axis.times + _NUDGE * dates[-1] * _repeats(axis.times)
+        is_repeat = np.append(False, np.diff(axis.times) == 0)
+        times = axis.times + _NUDGE * dates[-1] * is_repeat
         median = axis.quantiles[:, MEDIAN]
         first = np.interp(dates[:-1] + _NUDGE * dates[-1], times, median)
         last = np.interp(dates[1:], times, median)
-        knots = np.column_stack([dates[:-1] + _NUDGE * dates[-1], dates[1:]]).ravel()
-        followed = np.interp(times, knots, np.column_stack([first, last]).ravel())
+        sides = np.column_stack([dates[:-1] + _NUDGE * dates[-1], dates[1:]]).ravel()
+        followed = np.interp(times, sides, np.column_stack([first, last]).ravel())
         # An event at maturity reads the terminal function itself, which needs no grid.
         rows = slice(int(times.searchsorted(dates[-1], "right")))
         axes[i] = replace(
@@ -81,7 +78,7 @@ def choose_frame(facts: Facts) -> Frame:
             quantiles=(axis.quantiles - followed[:, None])[rows],
             own_median=(axis.own_median - followed)[rows],
         )
-        starts[:, i], ends[:, i] = lamperti.sigma * first, lamperti.sigma * last
+        starts[:, i], ends[:, i] = axis.lamperti.sigma * first, axis.lamperti.sigma * last
     return Frame(dates, starts, ends, tuple(axes))
 
 
@@ -96,14 +93,10 @@ def _is_free(axis: Axis) -> bool:
 def _coarsened(axis: Axis) -> Axis:
     """A still grid cannot resolve a spread that is tiny beside the travel, and seldom needs to.
 
-    So a part of the travel stands for the standard deviation, as it does with no noise at all.
+    So a part of the travel is used as the standard deviation, as it is with no noise at all.
     """
     if axis.travel <= _MAX_TRAVEL:
         return axis
     deviation = axis.deviation * axis.travel / _COARSE_TRAVEL
     w = axis.lamperti.clip(axis.quantiles + (deviation - axis.deviation) * SCORES)
     return replace(axis, quantiles=w, deviation=deviation)
-
-
-def _repeats(times: Array) -> Array:
-    return np.append(False, np.diff(times) == 0)

@@ -1,6 +1,8 @@
 """The equation on the nodes of one dimension, and its linearisation for Newton's method.
 
 All that does not depend on Y is evaluated once for each time, or once for all if it ignores t.
+
+The nodes are in x, and every array has the shape (nodes,) unless its comment says otherwise.
 """
 
 from collections.abc import Callable
@@ -15,8 +17,8 @@ from ...examine.facts import Facts
 from ...state.equation import DIFFERENCE, Obstacles, Unknowns, between
 from ...trial import Level, TrialError
 from .jump_integral import JumpIntegral
-from .nodes import Nodes
-from .stencil import Ends, Rates, Stencil
+from .nodes import Nodes, kinds_of_ends
+from .stencil import Rates, Stencil
 
 _FREQUENT = 12  # jumps by maturity: more than the steps of a first trial
 _SMALL = 4  # their variance over the diffusion's, below which they act much as it does
@@ -63,10 +65,8 @@ class LineOperator:
         self.equation = facts.equation
         self.nodes = nodes
         self.integral = integral
-        ends = zip(facts.domain.axes[0].lamperti.boundaries, nodes.x[[0, -1]], strict=True)
-        low, high = (end.kind if end.x == x else Kind.OPEN for end, x in ends)
-        self.ends: Ends = low, high
-        self.barriers = [i for i, kind in ((0, low), (-1, high)) if kind is Kind.BARRIER]
+        self.ends = kinds_of_ends(facts.domain.axes[0], nodes.x)
+        self.barriers = [i for i in (0, -1) if self.ends[i] is Kind.BARRIER]
         is_moving, changes = bool(nodes.trajectories), facts.timeline.changes
         self.coefficients_change = is_moving or changes(*COEFFICIENTS, "discount")
         self.constraints_change = is_moving or changes(*OBSTACLES, "rebate")
@@ -78,8 +78,8 @@ class LineOperator:
         self.jump_rate, jumps = 0.0, facts.domain.jumps
         # Frequent jumps damp oscillations as a diffusion would, so less upwinding is needed.
         is_frequent = jumps and jumps.rate * self.equation.maturity >= _FREQUENT
-        self.jump_diffusion = jumps.moment(2) / 2 if jumps and is_frequent else 0.0
-        self.other_diffusion = self.jump_diffusion + _needs_no_upwinding(facts, nodes.x)
+        jump_diffusion = jumps.moment(2) / 2 if jumps and is_frequent else 0.0
+        self.other_diffusion = jump_diffusion + _needs_no_upwinding(facts, nodes.x)
         if jumps and are_jumps_diffusive(facts):
             self.like_jumps = Stencil(nodes.x).rates(
                 jumps.moment(1), jumps.moment(2) / 2, self.ends
@@ -119,13 +119,6 @@ class LineOperator:
                 rebate = between(self.equation.values("rebate", t, x[self.barriers]), *bounds)
             self._constraints = Constraints(obstacles, rebate)
         return self._constraints
-
-    def constrained(self, u: Array, constraints: Constraints) -> Array:
-        """A copy of `u` that meets the constraints."""
-        u = between(u.copy(), *constraints.obstacles)
-        if self.barriers:
-            u[self.barriers] = constraints.rebate
-        return u
 
     def linearised(
         self, t: float, given: Coefficients, u: Array, length: float, own_rates: Rates | None
@@ -207,10 +200,10 @@ class LineOperator:
         ) / step
         return np.where(is_tied, np.maximum(by_gamma, finite_or_zero(other)), by_gamma)
 
-    def check_well_posed(self, t: float, u: Array, is_mature: bool) -> None:
+    def check_well_posed(self, t: float, u: Array, is_smoothed: bool) -> None:
         """Refuse a SecondOrderBSDE whose whole diffusion is negative where that matters.
 
-        Unless Y `is_mature`, a jump at its start may still give gamma a false sign at a node.
+        Until Y `is_smoothed`, a jump at its start may still give gamma a false sign at a node.
         """
         equation, domain, given = self.equation, self.facts.domain, self.coefficients(t)
         stencil, x = given.stencil, given.stencil.x
@@ -221,16 +214,14 @@ class LineOperator:
         backward = (
             np.fmax(-by_gamma - half * (1 + _ROUNDING), 0) * np.abs(gamma) * domain.probability(x)
         )
-        if backward.max() * equation.maturity > self.facts.request.strictest:
-            raise TrialError(
-                f"the equation is ill-posed near t={t:.3g}, x={x[backward.argmax()]:.3g}, where "
-                "volatility^2 / 2 + d driver / d gamma is negative; weaken the driver's dependence "
-                "on gamma, or raise the volatility.",
-                t,
-                Level(time=1, space=2),
-                retries=2,
-            )
-        if is_mature:
+        self._refuse_if_ill_posed(
+            t,
+            x,
+            backward,
+            "volatility^2 / 2 + d driver / d gamma is negative; weaken the driver's dependence on "
+            "gamma, or raise the volatility.",
+        )
+        if is_smoothed:
             self._check_for_pole(t, x, at, f, half)
 
     def _check_for_pole(self, t: float, x: Array, at: Unknowns, f: Array, half: Field) -> None:
@@ -247,15 +238,20 @@ class LineOperator:
         rise = self.equation.sample("driver", t, x, Unknowns(y, z, beside)) - f
         rise += half * (1 + _ROUNDING) * (beside - gamma)
         fall = np.fmax(rise * np.sign(gamma), 0) * changes * self.facts.domain.probability(x)
-        if fall.max() * self.equation.maturity > self.facts.request.strictest:
-            raise TrialError(
-                f"the equation is ill-posed near t={t:.3g}, x={x[fall.argmax()]:.3g}, where gamma "
-                "changes sign and the driver falls as gamma rises through zero; bound the control, "
-                "or keep the payoffs and the rebate from bending Y the other way.",
-                t,
-                Level(time=1, space=2),
-                retries=2,
-            )
+        self._refuse_if_ill_posed(
+            t,
+            x,
+            fall,
+            "gamma changes sign and the driver falls as gamma rises through zero; bound the "
+            "control, or keep the payoffs and the rebate from bending Y the other way.",
+        )
+
+    def _refuse_if_ill_posed(self, t: float, x: Array, rate: Array, why: str) -> None:
+        """`rate` is how fast a backward diffusion changes Y, times the probability of each node."""
+        if rate.max() * self.equation.maturity > self.facts.request.strictest:
+            where = f"t={t:.3g}, x={x[rate.argmax()]:.3g}"
+            verdict = f"the equation is ill-posed near {where}, where {why}"
+            raise TrialError(verdict, t, Level(time=1, space=2), retries=2)
 
 
 def _needs_no_upwinding(facts: Facts, x: Array) -> Array:
