@@ -129,7 +129,7 @@ def breaks_of(pieces: Partition) -> Array:
     centre, width = pieces.deep[:, np.argsort(pieces.deep[0])]
     if not centre.size:
         return centre
-    # Panels form one cluster if they overlap when each is stretched to four times its width.
+    # Panels form one cluster if they overlap when each is widened to four times its width.
     starts = np.minimum.accumulate((centre - 2 * width)[::-1])[::-1]
     apart = starts[1:] > np.maximum.accumulate(centre + 2 * width)[:-1]
     group = np.append(0, np.cumsum(apart))

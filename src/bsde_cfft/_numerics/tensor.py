@@ -1,6 +1,8 @@
 """Functions of two or three variables that are products along the axes of a lattice.
 
-Both kinds are called with points x of shape (d, points), and return one value for each.
+Both kinds are called with points x of shape (d, points), and return one value for each. `at` takes
+points of the same shape in the lattice's coordinates s. `on` takes the values of s along each axis,
+and returns an array with one axis for each.
 """
 
 from collections.abc import Iterable, Sequence
@@ -55,11 +57,9 @@ def lagrange_weights(
     return index, products / gaps.prod(axis=1)[:, first]
 
 
-def lagrange_matrix(
-    nodes: Array, x: Array, degree: int, corners: Array = NO_CUTS, *, derivative: bool = False
-) -> Array:
-    """The same weights as a matrix of shape (points, nodes)."""
-    index, weights = lagrange_weights(nodes, x, degree, corners, derivative=derivative)
+def lagrange_matrix(nodes: Array, x: Array, degree: int, corners: Array = NO_CUTS) -> Array:
+    """The weights for the values, as a matrix of shape (points, nodes)."""
+    index, weights = lagrange_weights(nodes, x, degree, corners)
     matrix = np.zeros((len(x), len(nodes)))
     matrix[np.arange(len(x)), index] = weights
     return matrix
@@ -77,8 +77,12 @@ class TensorPolynomial:
     degree: int
     corners: tuple[Array, ...]  # for each axis, as in `lagrange_weights`
 
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.lattice.coordinates
+
     def __call__(self, x: Array) -> Array:
-        return self.at(self.lattice.coordinates.s(np.clip(x, -1e100, 1e100)))
+        return self.at(self.coordinates.s(np.clip(x, -1e100, 1e100)))
 
     def at(self, s: Array, along: int | None = None) -> Array:
         """The values at the coordinates `s`, or their derivative `along` one axis."""
@@ -101,18 +105,15 @@ class TensorPolynomial:
 
     def on(self, axes: Sequence[Array]) -> Array:
         """The values on another lattice in the same coordinates, which is far quicker."""
-        rows = zip(self.lattice.axes, axes, self.corners, strict=True)
-        return transform(
-            self.values,
-            (
-                lagrange_matrix(nodes, np.clip(s, nodes[0], nodes[-1]), self.degree, corners)
-                for nodes, s, corners in rows
-            ),
+        matrices = (
+            lagrange_matrix(nodes, np.clip(s, nodes[0], nodes[-1]), self.degree, corners)
+            for nodes, s, corners in zip(self.lattice.axes, axes, self.corners, strict=True)
         )
+        return transform(self.values, matrices)
 
     def gradient(self, x: Array) -> Array:
         """The derivatives in x, of shape (d, points)."""
-        return _gradient(self, self.lattice.coordinates, x)
+        return _gradient(self, x)
 
 
 class CosineAxis(NamedTuple):
@@ -180,29 +181,20 @@ class CosineSeries:
 
     def gradient(self, x: Array) -> Array:
         """The derivatives in x, of shape (d, points)."""
-        return _gradient(self, self.coordinates, x)
+        return _gradient(self, x)
 
 
 def values_on(function: TensorPolynomial | CosineSeries, lattice: Lattice) -> Array:
     """The values on a lattice whose coordinates differ from the function's at most by a shift."""
-    own = (
-        function.lattice.coordinates
-        if isinstance(function, TensorPolynomial)
-        else function.coordinates
-    )
+    own = function.coordinates
     shift = (own.inverse @ (lattice.coordinates.origin - own.origin)).ravel()
-    if (
-        isinstance(function, TensorPolynomial)
-        and lattice.axes is function.lattice.axes
-        and not shift.any()
-    ):
+    is_same = not shift.any()
+    if is_same and isinstance(function, TensorPolynomial) and lattice.axes is function.lattice.axes:
         return function.values
     return function.on([axis + each for axis, each in zip(lattice.axes, shift, strict=True)])
 
 
-def _gradient(
-    function: TensorPolynomial | CosineSeries, coordinates: Coordinates, x: Array
-) -> Array:
-    s = coordinates.s(x)
+def _gradient(function: TensorPolynomial | CosineSeries, x: Array) -> Array:
+    coordinates, s = function.coordinates, function.coordinates.s(x)
     in_s = np.array([function.at(s, along) for along in range(len(s))])
     return matmul(coordinates.inverse.T, in_s) / coordinates.derivatives(x)[0]

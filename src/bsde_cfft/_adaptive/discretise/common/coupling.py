@@ -31,7 +31,11 @@ def check_spread(t: float, variance: float, room: float) -> None:
 def check_for_shock(
     t: float, x: Array, y: Array, drift: Field, sigma: Field, negligible: float, is_unstable: bool
 ) -> None:
-    """A step `is_unstable` if it is explicit and crosses a cell, which makes fronts of its own."""
+    """Raise if Y has a front that the drift closes faster than the volatility can smooth it.
+
+    The arrays have the shape (nodes,), at the user's ascending `x`. A step `is_unstable` if it is
+    explicit and crosses a cell, which makes fronts of its own.
+    """
     rises = np.abs(np.diff(y))
     i = int(rises.argmax())
     if not rises[i] > _FRONT * np.ptp(y) > negligible:

@@ -28,6 +28,7 @@ def smooth_panels(
 
     The first panels are even over `span`, in which a standard deviation is `deviation` long, and
     `place` takes them to the function's argument. A thorough search also tries far narrower ones.
+    The known `kinks`, a flat array, and the result are in the function's argument.
     """
     found, width = [], span[1] - span[0]
     for density in (_PANELS, _SPIKE_PANELS)[: 1 + is_thorough]:
@@ -41,7 +42,10 @@ def smooth_panels(
 
 
 def unresolved(axis: Axis, x: Array, masses: Array, is_terminal: bool) -> ErrorTerm:
-    """From the integrals in x of what no panel fitted, each weighted by its probability."""
+    """The error from the panels at `x` that no polynomial fitted, each weighted by its probability.
+
+    `masses` holds the integrals in x of their misfits. Both arrays have the shape (panels,).
+    """
     name = "terminal" if is_terminal else "an event"
     cause = f"noise or endless detail in {name} (smooth it, or flatten it far from x0)"
     return ErrorTerm(cause, float(matmul(axis.probability(x) / axis.length(x), masses)))

@@ -30,8 +30,8 @@ _PERSISTENT = 0.25  # of what a jump seemed: a rise that bisection brings below 
 
 
 class Projection(NamedTuple):
-    values: Array
-    corners: Array  # a column for each: its d coordinates on the lattice, then the size of its jump
+    values: Array  # with an axis for each of the lattice's, as long as its matrix has rows
+    corners: Array  # shape (d + 1, corners): the lattice's coordinates s, then the size of the jump
 
 
 def project(
@@ -55,9 +55,8 @@ def project(
         axes = [a[start : start + rows] if i == across else a for i, a in enumerate(lattice.axes)]
         slab = replace(lattice, axes=tuple(axes))
         known = values_on(later, slab) if later else None
-        values = function(slab.points(), None if known is None else known.ravel()).reshape(
-            slab.shape
-        )
+        flat = function(slab.points(), None if known is None else known.ravel())
+        values = flat.reshape(slab.shape)
         values, found = _with_jumps_located(function, slab, values, known, along, negligible)
         corners.append(found)
         parts.append(transform(np.moveaxis(values, across, -1), others))

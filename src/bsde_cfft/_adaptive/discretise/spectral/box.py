@@ -17,6 +17,7 @@ from ...._checks import EPS, Array, Function, matmul, sum_of_squares
 from ...._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ...._functions import COEFFICIENTS
 from ...._numerics.coordinates import Lattice
+from ...._numerics.interpolation import NO_CUTS
 from ...._numerics.memory import retain_heap
 from ...._numerics.tensor import CosineAxis, CosineSeries, TensorPolynomial, transform
 from ...._profile import Profile
@@ -48,7 +49,7 @@ class CosineGrid(NamedTuple):
 
 
 class BoxState(NamedTuple):
-    modes: Array
+    modes: Array  # of the cosine series in the frame's s, with an axis for each of the grid's
     limit: float  # past which they have blown up
 
 
@@ -70,12 +71,15 @@ class _Tabulated(CosineSeries):
     @cached_property
     def table(self) -> TensorPolynomial:
         axes = tuple(axis.points(self.density * axis.cells) for axis in self.axes)
-        corners = (np.empty(0, dtype=int),) * len(axes)
+        corners = (NO_CUTS,) * len(axes)
         return TensorPolynomial(Lattice(self.coordinates, axes), self.on(axes), 5, corners)
 
 
 def left_over_terms(found: FrameCoefficients, diffusion: Sequence[float], maturity: float) -> Terms:
-    """What a convolution with that `diffusion` along each axis leaves out of the generator."""
+    """What a convolution with that `diffusion` along each axis leaves out of the generator.
+
+    Each factor has the shape (points,) of the coefficients that were `found`.
+    """
     unit = np.eye(len(diffusion), dtype=int)
     terms = {tuple(row): each for row, each in zip(unit.tolist(), found.b, strict=True)}
     for i, j in combinations_with_replacement(range(len(unit)), 2):
@@ -85,27 +89,25 @@ def left_over_terms(found: FrameCoefficients, diffusion: Sequence[float], maturi
     return {orders: factor for orders, factor in terms.items() if np.abs(factor).max() > least}
 
 
+@dataclass(eq=False)
 class Box(PeriodStepper[BoxState]):
     """With no term left over, so that each step is one exact convolution."""
 
-    def __init__(
-        self,
-        facts: Facts,
-        layout: BoxLayout,
-        window: BoxWindow,
-        record: TrialRecord,
-        period: Period,
-        grid: CosineGrid,
-    ) -> None:
-        self.facts, self.equation, self.layout, self.window = facts, facts.equation, layout, window
-        self.record, self.period, (self.axes, self.samples) = record, period, grid
+    facts: Facts
+    layout: BoxLayout
+    window: BoxWindow
+    record: TrialRecord
+    period: Period
+    grid: CosineGrid
+
+    def __post_init__(self) -> None:
+        self.equation, (self.axes, self.samples) = self.facts.equation, self.grid
         self.cells = math.prod(axis.cells for axis in self.axes)
-        record.cells = max(record.cells, self.cells)
+        self.record.cells = max(self.record.cells, self.cells)
         retain_heap(8 * len(self.axes) * max(self.cells, 2**16))
 
     def initial(self, before: Before) -> BoxState:
-        record = self.record
-        domain = self.facts.domain
+        record, domain = self.record, self.facts.domain
         pairs = list(zip(self.axes, self.samples, strict=True))
         record.budget.spend(sampling.PASSES, math.prod(self.samples))
         lattice = Lattice(self.layout.frame(before.t), tuple(a.points(n) for a, n in pairs))
@@ -177,40 +179,29 @@ class Box(PeriodStepper[BoxState]):
         """Y depends on a ball only. Far larger values in the corners would add round-off."""
         if self.facts.domain.is_moved_by_events:
             return 1.0
-        centres, halves = np.array(
-            [[a.left + a.cells * a.ds / 2, a.cells * a.ds / 2] for a in self.axes]
-        ).T
+        halves = np.array([axis.cells * axis.ds / 2 for axis in self.axes])
+        centres = np.array([axis.left for axis in self.axes]) + halves
         radius = min(self.layout.tails.max(), halves.min())
         beyond = np.maximum(np.abs(s - centres[:, None]) - (halves - radius)[:, None], 0)
         return (beyond**2).sum(axis=0) < radius**2
 
 
 class SteppedBox(Box):
-    def __init__(
-        self,
-        facts: Facts,
-        layout: BoxLayout,
-        window: BoxWindow,
-        record: TrialRecord,
-        period: Period,
-        grid: CosineGrid,
-    ) -> None:
-        super().__init__(facts, layout, window, record, period, grid)
-        axes = self.axes
+    """With terms left over, which ETDRK4 steps at the nodes."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        facts, layout, axes = self.facts, self.layout, self.axes
         # As in one dimension, the remainder is filtered to keep the mirror's ringing out of it.
         self.waves = [[a.waves(a.points(), k) * low_pass(a.cells) for k in range(3)] for a in axes]
         self.analyses = [axis.analysis() for axis in axes]
         is_moving = any(motion.series.any() for motion in layout.motions)
         is_timed = is_moving or facts.timeline.changes(*COEFFICIENTS)
         self.is_moving, self.is_steady = is_moving, layout.is_constant or not is_timed
-        self.points = lru_cache(maxsize=1)(lambda t: self.nodes(t).points())
+        self.points_at = lru_cache(maxsize=1)(lambda t: self.nodes(t).points())
         self.coefficients = lru_cache(maxsize=1)(self._coefficients)
         self.weights = lru_cache(maxsize=1)(self._weights)
-        self.terms = lru_cache(maxsize=1)(
-            lambda t, diffusion: left_over_terms(
-                self.coefficients(t), diffusion, self.equation.maturity
-            )
-        )
+        self.terms = lru_cache(maxsize=1)(self._terms)
 
     def initial(self, before: Before) -> BoxState:
         state, t = super().initial(before), before.t
@@ -234,9 +225,8 @@ class SteppedBox(Box):
         if np.abs(a[np.triu_indices(d, 1)]).max() > largest.min() / 2:
             largest = largest * _CROSS_TERMS[d]
         diffusion = tuple(largest.tolist())
-        self.record.add_error(
-            overdamped(2 * dt * float((largest - along.mean(axis=1)).max()), self.facts.domain.size)
-        )
+        excess = 2 * dt * float((largest - along.mean(axis=1)).max())
+        self.record.add_error(overdamped(excess, self.facts.domain.size))
 
         def remainder(stage: int, time: float, modes: Array) -> Array:
             return self._remainder(time, modes, diffusion)
@@ -248,26 +238,29 @@ class SteppedBox(Box):
         return state._replace(modes=modes)
 
     def reported_modes(self, state: BoxState) -> Array:
-        return reduce(
-            np.multiply, np.ix_(*(low_pass(axis.cells) for axis in self.axes)), state.modes
-        )
+        filters = np.ix_(*(low_pass(axis.cells) for axis in self.axes))
+        return reduce(np.multiply, filters, state.modes)
 
     def _is_in_ball(self, s: Array) -> Array | float:
         return 1.0  # a driver would see the edge of the ball as a jump
 
+    def _points(self, t: float) -> Array:
+        """The x of the nodes, of shape (d, nodes)."""
+        return self.points_at(t if self.is_moving else 0.0)
+
     def _key(self, t: float) -> float:
+        """The time under which the coefficients are cached: the same for all if they are steady."""
         return self.period.start if self.is_steady else t
 
     def _coefficients(self, t: float) -> FrameCoefficients:
         is_flat = self.layout.is_constant or not self.facts.varying & set(COEFFICIENTS)
-        return self.factors_at(
-            t, self.equation.start if is_flat else self.points(t * self.is_moving)
-        )
+        return self.factors_at(t, self.equation.start if is_flat else self._points(t))
+
+    def _terms(self, t: float, diffusion: tuple[float, ...]) -> Terms:
+        return left_over_terms(self.coefficients(t), diffusion, self.equation.maturity)
 
     def _weights(self, diffusion: tuple[float, ...], dt: float) -> tuple[Array, ...]:
-        rates = [
-            -each * axis.frequencies**2 for each, axis in zip(diffusion, self.axes, strict=True)
-        ]
+        rates = [-a * axis.frequencies**2 for a, axis in zip(diffusion, self.axes, strict=True)]
         discount = 0.0 if "discount" in self.equation.functions else self.equation.problem.discount
         return etdrk4_weights(sum(np.ix_(*rates), np.array(-discount)), dt)
 
@@ -286,17 +279,13 @@ class SteppedBox(Box):
             gradient = [derivative(tuple(row)).ravel() for row in np.eye(d, dtype=int).tolist()]
             sigma = self.coefficients(self._key(t)).sigma
             y = derivative((0,) * d).ravel()
-            z = (
-                matmul(sigma[..., 0].T, np.asarray(gradient))
-                if sigma.shape[-1] == 1
-                else np.einsum("ijp,ip->jp", sigma, gradient)
-            )
-            rest += equation.driver(t, self.points(t * self.is_moving), Unknowns(y, z))
+            if sigma.shape[-1] == 1:
+                z = matmul(sigma[..., 0].T, np.asarray(gradient))
+            else:
+                z = np.einsum("ijp,ip->jp", sigma, gradient)
+            rest += equation.driver(t, self._points(t), Unknowns(y, z))
         if "discount" in equation.functions:
-            rest -= (
-                equation.values("discount", t, self.points(t * self.is_moving))
-                * derivative((0,) * d).ravel()
-            )
+            rest -= equation.values("discount", t, self._points(t)) * derivative((0,) * d).ravel()
         for orders, factor in self.terms(self._key(t), diffusion).items():
             rest += factor * derivative(orders).ravel()
         derivative.cache_clear()  # it refers to itself, so its arrays would wait for the collector

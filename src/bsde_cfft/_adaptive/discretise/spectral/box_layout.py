@@ -38,17 +38,18 @@ _CLEARANCE = 1.5  # times the domain: how far off a boundary must be, for a turn
 @dataclass(frozen=True)
 class BoxLayout:
     still: Coordinates  # the frame at t = 0, before it has moved with the drift
-    shear: Array  # its matrix before it is turned, in which results are shown
+    shear: Array  # shape (d, d): its matrix before it is turned, in which results are shown
     motions: tuple[Motion, ...]
     is_constant: bool  # whether the coefficients are, in the frame
     middle: Array  # the range of the median of s: a row (low, high) for each axis
-    tails: Array  # how far the box reaches beyond that, at maturity
+    tails: Array  # shape (d, 2): how far the box reaches beyond that at maturity, with its sign
 
     def frame(self, t: float) -> Coordinates:
         origin = np.array([[motion(t)[0]] for motion in self.motions])
         return Coordinates(self.still.maps, self.still.matrix, origin)
 
     def velocity(self, t: float) -> Array:
+        """That of the frame's origin in q, of shape (d, 1)."""
         return np.array([[motion(t)[1]] for motion in self.motions])
 
 

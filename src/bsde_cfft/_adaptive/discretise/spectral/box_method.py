@@ -5,6 +5,7 @@ Kinks lie along curves there, so the sampling of Y on each date is one more thin
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -39,22 +40,13 @@ _LEAST_RANGE = 1e3  # between the size of Y and an error that is left out
 _TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials hold
 _CORE = 2  # rings of the window, beyond the cover, on which the tolerance holds too
 _SIDES = np.array([-1, 1])
-_MAX_CANCELLATION = (
-    20.0  # less than in one dimension, for a difference is the largest over a whole patch
-)
-_IN_TIME = Refinement(
-    SHORTER, "the time step", max_ratio=12, min_factor=0.5, max_cancellation=_MAX_CANCELLATION
-)
-_IN_SPACE = Refinement(
-    Level(space=1), "the grid spacing", max_ratio=12, max_cancellation=_MAX_CANCELLATION
-)
-_SAMPLING = Refinement(
-    Level(samples=1),
-    "the sampling of Y",
-    max_ratio=2.5,
-    min_factor=1.5,
-    memory=2,
-    max_cancellation=_MAX_CANCELLATION,
+# Less cancellation is allowed for than in one dimension, since a difference between trials is the
+# largest over a whole patch.
+_refinement = partial(Refinement, max_cancellation=20.0)
+_IN_TIME = _refinement(SHORTER, "the time step", max_ratio=12, min_factor=0.5)
+_IN_SPACE = _refinement(Level(space=1), "the grid spacing", max_ratio=12)
+_SAMPLING = _refinement(
+    Level(samples=1), "the sampling of Y", max_ratio=2.5, min_factor=1.5, memory=2
 )
 
 
@@ -103,12 +95,10 @@ class SpectralBox(Method[BoxState]):
         """
         domain, maturity, d = self.domain, self.equation.maturity, self.equation.d
         # Enough cells that the period's diffusion damps the first mode left out to nothing.
-        needed = (
-            math.sqrt(2 * math.log(max(domain.size / domain.negligible, _LEAST_RANGE))) / math.pi
-        )
-        pair_width = 2 * min(
-            math.sqrt((period.end - period.first_stop) / maturity) / needed, 1 / _CELLS
-        )
+        decay = math.log(max(domain.size / domain.negligible, _LEAST_RANGE))
+        needed = math.sqrt(2 * decay) / math.pi  # to the period's standard deviation
+        deviation = math.sqrt((period.end - period.first_stop) / maturity)
+        pair_width = 2 * min(deviation / needed, 1 / _CELLS)
         nodes = (2 + level.space % 2) * 2 ** (level.space // 2)  # to a pair of cells of level 0
         samples = math.ceil(pair_width * _SAMPLES[d] * (1 if self.is_exact else 2))
         samples *= 2 ** max(math.ceil(math.log2(nodes / samples)), 0)
@@ -119,15 +109,11 @@ class SpectralBox(Method[BoxState]):
         tails = self.layout.tails * (math.sqrt(period.end / maturity) if is_brownian else 1.0)
         axes, counts = [], []
         for low, high in (self.core + tails).tolist():
-            extra = (
-                math.ceil((WIDENING**level.domain - 1) * (high - low) / 2 / pair_width) * pair_width
-            )
-            pairs = max(math.ceil((high - low + 2 * extra) / pair_width - 1e-9), _FEWEST_PAIRS)
-            axes.append(
-                CosineAxis(
-                    (low + high - pairs * pair_width) / 2 - shift, pair_width / nodes, pairs * nodes
-                )
-            )
+            extra_pairs = math.ceil((WIDENING**level.domain - 1) * (high - low) / 2 / pair_width)
+            width = high - low + 2 * extra_pairs * pair_width
+            pairs = max(math.ceil(width / pair_width - 1e-9), _FEWEST_PAIRS)
+            left = (low + high - pairs * pair_width) / 2 - shift
+            axes.append(CosineAxis(left, pair_width / nodes, pairs * nodes))
             counts.append(pairs * samples)
         return CosineGrid(tuple(axes), tuple(counts))
 
@@ -144,9 +130,7 @@ class SpectralBox(Method[BoxState]):
         layout, t, added = self.layout, self.equation.maturity / 2, self.domain.added_drift
         x = layout.frame(t).x(vertices(self.core + layout.tails) / 2**0.5)
         _, a, b = factors(self.equation, layout.still, layout.velocity(t), t, x)
-        added_speed = (
-            max(np.abs(added.low).max(), np.abs(added.high).max()) / self.equation.maturity
-        )
+        added_speed = np.abs([added.low, added.high]).max() / self.equation.maturity
         rows = zip(np.abs(b).max(axis=1), np.einsum("iip->ip", a).max(axis=1), strict=True)
         return max(
             stable_level(self, drift + added_speed, each, 2 * np.pi * _CELLS)
@@ -173,9 +157,8 @@ class SpectralBox(Method[BoxState]):
         return ""
 
     def round_off(self, trial: Trial) -> ErrorTerm:
-        return ErrorTerm(
-            "round-off", self.domain.amplification * (trial.noise + 3 * self.domain.negligible)
-        )
+        noise = trial.noise + 3 * self.domain.negligible
+        return ErrorTerm("round-off", self.domain.amplification * noise)
 
     def between_nodes(self, level: Level, trial: Trial) -> Iterable[ErrorTerm]:
         return () if self.is_exact else super().between_nodes(level, trial)

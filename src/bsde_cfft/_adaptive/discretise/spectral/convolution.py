@@ -19,7 +19,7 @@ from ..time_mesh import Period
 from .line import Line, Shared
 from .projection import SAMPLED
 
-_TOP_MODES = 4  # whose size stands for that of the modes beyond the grid
+_TOP_MODES = 4  # whose size estimates that of the modes beyond the grid
 TOO_FEW_MODES = "the grid spacing (X diffuses too little to smooth Y)"
 
 
@@ -54,10 +54,7 @@ class ExactConvolution(Line[list[Array]]):
         ]
 
     def sample(self, state: list[Array], t: float, s: Array) -> tuple[Array, Array]:
-        total = np.zeros((2, len(s)))
-        for term, modes in zip(self.terms, state, strict=True):
-            total += term.times(s, *self.resampled(t, modes, s))
-        return total[0], total[1]
+        return self.sum_of_terms(t, state, s)
 
     def read(self, state: list[Array], t: float, whole: bool) -> Profile:
         record = self.record
@@ -111,7 +108,7 @@ class KnockOut(ExactConvolution):
         return [self.modes_of(before, less=lambda x: self._stationary(x)[0])]
 
     def sample(self, state: list[Array], t: float, s: Array) -> tuple[Array, Array]:
-        (y, slope) = super().sample(state, t, s)
+        y, slope = super().sample(state, t, s)
         stationary = self._stationary(self.layout.x(t, s))
         return y + stationary[0], slope + stationary[1]
 

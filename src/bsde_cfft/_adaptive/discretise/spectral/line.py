@@ -33,9 +33,7 @@ DENSITY = 4  # reported points to a cell, so that interpolating between them los
 DEGREE = 9  # of that interpolation
 INTERPOLATION_NOISE = 100  # times round-off, each time that an event reads Y between the points
 _LARGEST_ARRAY = 24  # times the nodes: the spectra of the Gauss points
-_WIDEST = (
-    1 / 8
-)  # standard deviations: narrower panels find a narrower spike in an event, and cost more
+_WIDEST = 1 / 8  # standard deviations: narrower panels find a narrower spike, and cost more
 _PROJECTION_PASSES = 20  # the work of finding the modes
 
 
@@ -65,12 +63,12 @@ class Line(PeriodStepper[State]):
 
     @abstractmethod
     def sample(self, state: State, t: float, s: Array) -> tuple[Array, Array]:
-        """Y and its derivative in s, at points that lie `density` to a cell."""
+        """Y and its derivative in s, at ascending points `s` that lie `density` to a cell."""
 
     def modes_of(
         self, before: Before, less: Function | None = None, later: Array | None = None
     ) -> Array:
-        """The modes of Y at the end of the period, or of Y `less` a function of x.
+        """The cells + 1 modes of Y / weight at the end of the period, after taking off `less`(x).
 
         `later` may hold Y just after that time, as `Mirror.within_cells` gives it.
         """
@@ -98,19 +96,25 @@ class Line(PeriodStepper[State]):
             x = layout.x(t, s)
             scale = layout.axis_map.derivatives(layout.axis_map.q(x))[0]
             in_x = masses * layout.weight.on(s)[0] * scale
-            record.add_error(
-                panels.unresolved(self.facts.domain.axes[0], x, in_x, not before.later)
-            )
+            (axis,) = self.facts.domain.axes
+            record.add_error(panels.unresolved(axis, x, in_x, is_terminal=not before.later))
         record.roundings += INTERPOLATION_NOISE * bool(before.later)
         record.largest *= self.facts.domain.amplifications.get(t, 1.0)
         self._note_size(t, float(np.abs(modes).sum()) / self.basis.n)
         return modes
 
     def resampled(self, t: float, modes: Array, s: Array) -> Array:
-        """Rows of the weighted values and their slopes."""
+        """The values of Y / weight and its slopes in s, of shape (2, points)."""
         rows = self.basis.resample(modes, s[0], self.density, len(s))
         self._note_size(t, float(np.abs(rows[0]).max()))
         return rows
+
+    def sum_of_terms(self, t: float, modes: Iterable[Array], s: Array) -> tuple[Array, Array]:
+        """Y and its derivative in s, from one row of `modes` for each term of the weight."""
+        total = np.zeros((2, len(s)))
+        for term, row in zip(self.layout.weight.terms(), modes, strict=True):
+            total += term.times(s, *self.resampled(t, row, s))
+        return total[0], total[1]
 
     def steps(self, parts: int, state: State) -> Iterable[Step]:
         return self.period.steps_in_runs(parts)
@@ -133,8 +137,7 @@ class Line(PeriodStepper[State]):
         """Values of s, of which 0 is one. They overhang the mirror, unless the state space ends."""
         basis, layout, (axis,) = self.basis, self.layout, self.facts.domain.axes
         ds = basis.ds / self.density
-        low = basis.left
-        high = basis.left + basis.n * basis.ds
+        low, high = basis.span
         if not whole:
             ends = np.add(axis.cover, [-MARGIN * axis.deviation, MARGIN * axis.deviation])
             first, last = layout.s(0.0, axis.lamperti.x(ends)).tolist()
@@ -156,15 +159,9 @@ class Line(PeriodStepper[State]):
         if not (before.events or any(map(may_have_features, (problem.terminal, problem.obstacle)))):
             return Partition(kinks, np.empty(0), np.empty(0))
         if level not in known:
-            span, deviation = (basis.left, basis.left + basis.n * basis.ds), self.layout.deviation
+            span, deviation, error = basis.span, self.layout.deviation, self._negligible
             known[level] = panels.smooth_panels(
-                weighted,
-                np.asarray,
-                span,
-                deviation,
-                self._negligible,
-                kinks,
-                is_thorough=not kinks.size,
+                weighted, np.asarray, span, deviation, error, kinks, is_thorough=not kinks.size
             )
         return known[level]
 

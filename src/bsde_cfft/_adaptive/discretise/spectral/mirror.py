@@ -17,11 +17,16 @@ from .projection import SAMPLED
 
 
 class Mirror:
-    """Nodes are the centres of `cells` cells of width `ds`, the first of which starts at `left`."""
+    """Nodes are the centres of `cells` cells of width `ds`, the first of which starts at `left`.
+
+    All positions are in the grid's coordinate s. Values at the nodes have the shape (cells,), and
+    modes are complex, of shape (cells + 1,), at the frequencies v for which `iv` holds i v.
+    """
 
     def __init__(self, left: float, ds: float, cells: int, offset: float = 0.0) -> None:
         """`offset` moves the nodes by that part of a cell, and leaves the modes as they were."""
         self.left, self.ds, self.n = left, ds, cells
+        self.span = left, left + cells * ds
         self.s = left + ds * (np.arange(0.5, cells) + offset)
         self.iv = np.arange(cells + 1) * (1j * np.pi / (cells * ds))
         self._phase = np.exp(self.iv * (offset * ds)) if offset else None
@@ -40,21 +45,20 @@ class Mirror:
         def on_cells(cell: Array) -> Array:
             return function(self.left + cell * self.ds)
 
-        n, cells = self.n, (breaks - self.left) / self.ds
-        return self._mirrored(
-            fourier_integrals(on_cells, n, cells, 2 * n, self._gauss_phases), is_odd
-        )
+        cells = (breaks - self.left) / self.ds
+        integrals = fourier_integrals(on_cells, self.n, cells, 2 * self.n, self._gauss_phases)
+        return self._mirrored(integrals, is_odd)
 
     def from_gauss_points(self, values: Array, is_odd: bool) -> Array:
         """The modes, from values of shape (cells, Gauss points)."""
         return self._mirrored(gauss_transform(values.T, 2 * self.n, self._gauss_phases), is_odd)
 
     def within_cells(self, modes: Array) -> Array:
-        """The values at the `projection.SAMPLED` places, with a row for each cell."""
+        """The values at the `projection.SAMPLED` places, of shape (cells, places)."""
         return fft.irfft(modes * self._shifts)[:, : self.n].T
 
     def decode(self, modes: Array, order: int) -> Array:
-        """Rows of the values and their first `order` derivatives at the nodes."""
+        """The values at the nodes and their first `order` derivatives: shape (order + 1, cells)."""
         if self._phase is not None:
             modes = modes * self._phase
         return fft.irfft(derivatives(modes, self.iv, order) if order else modes[None])[:, : self.n]
@@ -71,6 +75,6 @@ class Mirror:
         return np.exp(self.iv * ((SAMPLED[:, None] - 0.5) * self.ds))
 
     def resample(self, modes: Array, first: float, density: int, points: int) -> Array:
-        """Values and slopes at `points` points from s = `first`, `density` of them to a cell."""
+        """Values and slopes, of shape (2, points), from s = `first` with `density` to a cell."""
         shifted = modes * (density * np.exp(self.iv * (first - self.s[0])))
         return fft.irfft(derivatives(shifted, self.iv, 1), 2 * self.n * density)[:, :points]

@@ -16,7 +16,7 @@ class Motion:
     """A Chebyshev series in time that is zero at t = 0."""
 
     maturity: float
-    series: Array  # rows for the displacement and the velocity
+    series: Array  # shape (2, terms): for the displacement in q, and for the velocity
 
     @classmethod
     def steady(cls, velocity: float) -> "Motion":
@@ -32,7 +32,10 @@ class Motion:
 
 
 def fit_motion(times: Array, path: Array) -> Motion:
-    """A motion near `path`, which starts at 0. A polynomial has no feature to step over."""
+    """A motion near `path`, which holds q at each of the `times` and starts at 0.
+
+    It is a polynomial, so that it has no feature for a step to pass over.
+    """
     maturity = float(times[-1])
     if np.abs(path - path[-1] * times / maturity).max() <= 1e-9 * abs(path[-1]):
         return Motion.steady(path[-1] / maturity)

@@ -52,15 +52,16 @@ class CellAccuracy(NamedTuple):
 
 class CellProjection(NamedTuple):
     values: Array  # shape (panels, Gauss points)
-    unresolved: Array  # rows of the place and the integral of the misfit, where splitting gave up
+    unresolved: Array  # shape (2, k): the left ends and integrated misfits where splitting gave up
 
 
 def project(
     function: Sampled, left: Array, width: float, smooth: Array | None, accuracy: CellAccuracy
 ) -> CellProjection:
-    """The panels start at `left`. `smooth` has a row for each, of values at the `SAMPLED` places.
+    """Project on the panels that start at `left`, of shape (panels,), in the function's argument.
 
-    If it is given, it is interpolated to every point at which `function` is called.
+    `smooth`, of shape (panels, places), holds values at the `SAMPLED` places. If it is given, it is
+    interpolated to every point at which `function` is called.
     """
     points = (left[:, None] + width * SAMPLED).ravel()
     values = function(points, None if smooth is None else smooth.ravel()).reshape(len(left), -1)

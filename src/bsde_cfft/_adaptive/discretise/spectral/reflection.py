@@ -37,7 +37,7 @@ _SHIFT[_XI < 0] = _SHIFT[np.searchsorted(_XI, 0)]
 _XI_AND_SHIFT = _XI + 1j * _SHIFT  # so that one search of the table gives both
 _SLOPES = (0.5, 1.5)  # outside these the expansion does not hold
 _MAX_XI = 5.0  # further from the boundary the correction is negligible
-_NO_GAIN = 1e-150  # stands for k <= 0, and can be divided by
+_NO_GAIN = 1e-150  # replaces a k <= 0, and can be divided by
 _NEAREST, _FURTHEST = np.interp([-0.5, _MAX_XI], _XI, _GAP).tolist()
 _CENTRAL = np.array([-0.5, 0.0, 0.5])
 _MAX_RINGING = 15  # the log of the most by which the mirror's kinks are allowed to be sharper
@@ -120,11 +120,11 @@ class Reflection(Line[Reflected]):
         super().__init__(shared, record, period, spacing)
         problem, layout, s = self.equation.problem, self.layout, self.basis.s
         # Each term of the weight has a convolution of its own, and counts in its share of the sum.
-        self.terms = layout.weight.terms()
-        w = self.basis.iv + np.array([[term.only_rate] for term in self.terms])
+        terms = layout.weight.terms()
+        w = self.basis.iv + np.array([[term.only_rate] for term in terms])
         drift = problem.drift - (layout.motion(0.0)[1] if layout.motion else 0.0)
         self.symbols = ((problem.volatility**2 / 2 * w + drift) * w - problem.discount).squeeze()
-        self.shares = np.array([term.on(s)[0] for term in self.terms]) / layout.weight.on(s)[0]
+        self.shares = np.array([term.on(s)[0] for term in terms]) / layout.weight.on(s)[0]
         self.contact = Contact(self.equation, layout, s, period.end)
         self.multipliers = lru_cache(maxsize=1)(lambda dt: np.exp(dt * self.symbols))
 
@@ -144,9 +144,8 @@ class Reflection(Line[Reflected]):
         inner = slopes[len(slopes) // 4 : -len(slopes) // 4].max() + self.facts.domain.negligible
         ringing = min(math.log(max(slopes[0] / inner, slopes[-1] / inner, 1.0)), _MAX_RINGING)
         variance = (1 + ringing / (math.pi**2 / 2)) * basis.ds**2
-        soonest = max(
-            period.end - variance / self.equation.problem.volatility**2, period.first_stop
-        )
+        duration = variance / self.equation.problem.volatility**2
+        soonest = max(period.end - duration, period.first_stop)
         first = next(i for i, (t, _) in enumerate(steps) if t <= soonest or t in keep)
         self.record.roundings = math.hypot(self.record.roundings, 2 * len(steps) ** 0.5)
         return [(steps[first][0], period.end - steps[first][0]), *steps[first + 1 :]]
@@ -163,10 +162,7 @@ class Reflection(Line[Reflected]):
 
     def sample(self, state: Reflected, t: float, s: Array) -> tuple[Array, Array]:
         weight = self.layout.weight
-        parts = zip(self.terms, np.atleast_2d(state.continued), strict=True)
-        y, slope = np.sum(
-            [term.times(s, *self.resampled(t, modes, s)) for term, modes in parts], axis=0
-        )
+        y, slope = self.sum_of_terms(t, np.atleast_2d(state.continued), s)
         continued = y / weight.on(s)[0]
         lift = Contact(self.equation, self.layout, s, t)(state.dt, continued) - continued
         lift, lift_slope = weight.times(s, lift, np.gradient(lift, s[1] - s[0]))

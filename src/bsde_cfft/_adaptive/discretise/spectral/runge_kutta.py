@@ -36,7 +36,7 @@ class Modes(NamedTuple):
     limit: float  # of their squared norm
     diffusion: float = math.nan  # that the last step convolved
     excess: float = 0.0  # the largest so far: see `overdamped`
-    variance: float = 0.0  # that X has gained at x0, in s. Only an FBSDE keeps count.
+    variance: float = 0.0  # that X has gained at x0, in s. It is summed only for an FBSDE.
 
 
 def overdamped(excess: float, size: float) -> ErrorTerm:
@@ -60,9 +60,8 @@ class RungeKutta(Line[Modes]):
         self.equations = [WeightedEquation(self.facts, self.layout, each) for each in bases]
         # Unfiltered, the remainder would carry the ringing of the mirror's kinks inward.
         self.filter = low_pass(basis.n + 1).astype(complex)  # or every product would cast
-        self.core = slice(
-            *basis.s.searchsorted(np.array([-1, 1]) * (self.layout.deviation + basis.ds))
-        )
+        radius = self.layout.deviation + basis.ds
+        self.core = slice(*basis.s.searchsorted([-radius, radius]))
         self.constant_part: Field = self.equations[0].jump_symbol
         self.weights = lru_cache(maxsize=1)(self._weights)
 
@@ -77,9 +76,8 @@ class RungeKutta(Line[Modes]):
         s = self.fine_points(True)
         x, y = self.layout.x(end, s), self.sample(state, end, s)[0]
         seen = LocalPolynomial(x, y, DEGREE, is_even=isinstance(on.scale, float))
-        self.record.add_error(
-            dropped_on_a_line(self.facts, self.period, before, seen, self.nodes(end).axes[0])
-        )
+        (nodes,) = self.nodes(end).axes
+        self.record.add_error(dropped_on_a_line(self.facts, self.period, before, seen, nodes))
         return state
 
     def step(self, state: Modes, t: float, dt: float) -> Modes:
@@ -99,9 +97,8 @@ class RungeKutta(Line[Modes]):
             rate += on.shared_decay(middle, on.basis.decode(self.filter * state.modes, 1))
 
         def remainder(stage: int, time: float, modes: Array) -> Array:
-            return equations[stage % len(equations)].remainder(
-                time, self.filter * modes, diffusion, rate
-            )
+            equation = equations[stage % len(equations)]
+            return equation.remainder(time, self.filter * modes, diffusion, rate)
 
         weights = self.weights(diffusion, rate, dt)
         inset = INSET * self.equation.maturity

@@ -31,6 +31,7 @@ STEPPED_TERMS = {"driver", "FBSDE", "drift", "volatility", "discount"}
 _FINEST_DETAIL, _FINE_DETAIL = 1e-3, 0.2
 _ROUNDING = 1e-12  # relative: coefficients that differ by no more than this are constant
 _AT_A_KINK = Grading(8, 1.8)
+_BOTH = "the time step and grid spacing"
 _MAX_EXPONENT = 200.0  # of the weight across the domain, between barriers
 _CELLS_PER_LAYER = 7.0  # at an obstacle; fewer make the convergence irregular
 # If X travels this many times further than the boundary layer is thin, the drift outweighs the
@@ -102,9 +103,8 @@ def _between_barriers(facts: Facts) -> Settings | None:
     problem = facts.equation.problem
     rate = problem.drift / problem.volatility
     has_stationary = rate**2 + 2 * problem.discount > 1e-6 / problem.maturity
-    if (problem.rebate and not has_stationary) or abs(rate) * np.ptp(
-        facts.domain.axes[0].span
-    ) > _MAX_EXPONENT:
+    exponent = abs(rate) * np.ptp(facts.domain.axes[0].span)
+    if (problem.rebate and not has_stationary) or exponent > _MAX_EXPONENT:
         return None
     return _exact(facts, KnockOut, Weight((-rate / problem.volatility,), (0.0,)))
 
@@ -128,9 +128,7 @@ def _stepped(facts: Facts) -> Settings | None:
     is_kinked = bool(facts.terminal_breaks[0])
     if is_kinked and is_constant and not facts.domain.added_drift.is_wide:
         # A kink under a driver makes the error algebraic in the step and in the spacing alike.
-        both = (
-            Refinement(Level(1, 2), "the time step and grid spacing", max_ratio=8, min_factor=1.3),
-        )
+        both = (Refinement(Level(1, 2), _BOTH, max_ratio=8, min_factor=1.3),)
         return replace(
             smooth, name="kinked", cells_per_deviation=16.0, grading=_AT_A_KINK, refinements=both
         )
@@ -156,7 +154,7 @@ def _reflected(facts: Facts) -> Settings:
     edges = first * 0.5 ** np.arange(1, 2 * math.log2(max(thinness / 1.5, 1)))[::-1]
     # Under a strong drift a first-order term competes with the second-order one, and can hide it.
     max_ratio, min_factor = (2, 2.0) if travel > _DRIFTING * thinness else (4, 0.7)
-    both = (Refinement(Level(1, 1), "the time step and grid spacing", max_ratio, min_factor),)
+    both = (Refinement(Level(1, 1), _BOTH, max_ratio, min_factor),)
     cells = max(16.0, _CELLS_PER_LAYER * thinness)
     return Settings("reflected", Reflection, layout, cells, grading, both, False, edges)
 

@@ -21,7 +21,10 @@ _ONE_TERM = 1.0  # the same, for which a weight is used at all
 
 
 class Weight(NamedTuple):
-    """The sum of exp(rate * s + offset) over its terms, or 1 if it has none."""
+    """The sum of exp(rate * s + offset) over its terms, or 1 if it has none.
+
+    Its methods take a flat array of the grid's coordinate s, and return that shape or a float.
+    """
 
     rates: tuple[float, ...] = ()
     offsets: tuple[float, ...] = ()
@@ -66,7 +69,10 @@ def fit_weight(
     cumulant: Callable[[Array], Array],
     rounding: float,
 ) -> Weight:
-    """For the log sizes at `q`. `cumulant` gives log E exp(rate (q - median) / deviation).
+    """The weight that leaves the least round-off at x0, for the log `size` of Y at the points `q`.
+
+    Both have the shape (points,), and q ascends. With one term, that round-off is in proportion to
+    max |Y / weight| times E[weight]. `cumulant` gives log E exp(rate (q - median) / deviation).
 
     The weight is 1 at s = 0. It has two terms only if one would leave more than `negligible` at
     that relative `rounding`.

@@ -20,6 +20,8 @@ SHARED_DECAY = 4.0  # a decay within this factor of the least counts as shared b
 
 
 class Factors(NamedTuple):
+    """Each has the shape (cells,), or is a float if it is the same at every node."""
+
     sigma: Field  # the volatility of x
     a: Field
     b: Field
@@ -49,15 +51,17 @@ class WeightedEquation:
                 self.more_jumps = difference, term.on(basis.s)[0] / self.weight
 
     def factors(self, t: float, rows: Array | None = None) -> Factors:
-        """`rows` hold v and v'. Only an FBSDE needs them, and it keeps its last factors without."""
+        """The factors at the nodes. `rows`, of shape (2 or more, cells), starts with v and v'.
+
+        Only an FBSDE needs them, and it keeps its last factors without.
+        """
         equation = self.equation
         if t != self.time and self.layout.motion:
             self._place(t)
         if equation.is_coupled:
             if rows is not None:
-                self.drift, sigma = equation.coupled_coefficients(
-                    t, self.x, *self._unweighted(rows)
-                )
+                y, slope = self._unweighted(rows)
+                self.drift, sigma = equation.coupled_coefficients(t, self.x, y, slope)
                 self._factors = self._transformed(t, self.drift, sigma)
         elif self.time is None or not (self.is_steady or t == self.time):
             self._factors = self._transformed(t, *(self._field(name, t) for name in COEFFICIENTS))
