@@ -76,7 +76,10 @@ class SinhMap(AxisMap):
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """The coordinates s in which x_i = maps[i].x(q_i) and q = origin + matrix s."""
+    """The coordinates s in which x_i = maps[i].x(q_i) and q = origin + matrix s.
+
+    Each method takes and returns arrays of shape (d, points), in the coordinates that it names.
+    """
 
     maps: tuple[AxisMap, ...]
     matrix: Array  # shape (d, d)

@@ -41,7 +41,7 @@ class Accuracy(NamedTuple):
 
 @dataclass(frozen=True)
 class Missing:
-    """Stands for a function of which no accurate table could be made."""
+    """Takes the place of a function of which no accurate table could be made."""
 
     def __call__(self, x: Array) -> Array:
         raise ValueError(
@@ -93,6 +93,8 @@ def tabulate_line(function: Function, edges: Array, accuracy: Accuracy) -> LineT
 
     A panel is sampled from the first float inside it to the last, and its edges are kept apart.
     So the table is on the right side of a jump even at the point of the jump, such as a strike.
+    `quadrature.partition` would not do: it ignores a jump very near an edge and stops some floats
+    short of any other, which changes no integral but would leave wrong values in a table.
     """
     end = edges[-1]
     if edges[0] < 0 < end:  # floats are too dense around zero for splitting to arrive there
@@ -126,6 +128,7 @@ class BoxTable:
 
     Along each axis the coordinate s is low + (high - low) sin^2(angle / 2). A function that behaves
     like a square root at a face of the box, as Heston's volatility does, is smooth in the angle.
+    It is called with the user's x, of shape (d, points), and the points make its last axis.
     """
 
     coordinates: Coordinates

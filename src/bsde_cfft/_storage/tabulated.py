@@ -32,7 +32,7 @@ Tabulate = Callable[[Function, Lattice], Function]
 
 @dataclass(frozen=True, eq=False)
 class ZFromGradient:
-    """Z = volatility^T grad Y in two or three dimensions."""
+    """Z = volatility^T grad Y in two or three dimensions. Z and x have the shape (d, points)."""
 
     y: TensorPolynomial | CosineSeries
     volatility: Function  # returns the shape (d, d, points)

@@ -18,14 +18,19 @@ from ..spectral.mirror import Mirror
 from ..spectral.weight import Weight
 
 PASSES = 3  # the work of one integral
-_MAX_CELLS = 4  # of the uniform grid, to each node
-_DEGREE = 3
+_MAX_CELLS = 4  # of the uniform grid, to each node; more resolve where nodes crowd, and cost time
+_DEGREE = 3  # of the interpolation each way
 _ROUNDINGS = 100  # of the largest value, in a transform; more use a weight sooner, which costs time
 _NO_WEIGHT = Weight()
 
 
 def weight_for(facts: Facts, ends: Array) -> Weight:
-    """One, plus an exponential for each end at which g is so large that its round-off counts."""
+    """One, plus an exponential for each end at which g is so large that its round-off counts.
+
+    The weight is a function of the user's x, and `ends` holds the outermost two nodes. It follows
+    |g| at both, since Newton's method must settle at every node. The spectral `fit_weight` keeps
+    the round-off small only at x0, and with it a long straddle takes up to ten times the work.
+    """
     domain, x0 = facts.domain, facts.equation.x0.item()
     sizes = np.abs(facts.equation.terminal(ends))
     is_large = (_ROUNDINGS * EPS * sizes > domain.negligible) & (sizes > domain.size)
@@ -34,6 +39,8 @@ def weight_for(facts: Facts, ends: Array) -> Weight:
 
 
 class JumpIntegral:
+    """On the range of the ascending nodes `x`, of shape (nodes,), in the user's coordinate."""
+
     def __init__(self, jumps: Jumps, x: Array, weight: Weight = _NO_WEIGHT) -> None:
         length = x[-1] - x[0]
         cells = min(int(length / np.quantile(np.diff(x), 0.25)), _MAX_CELLS * len(x))
@@ -47,7 +54,10 @@ class JumpIntegral:
         ]
 
     def on(self, x: Array, cuts: Array) -> Callable[[Array], Array]:
-        """The integral as a function of the values at the nodes `x`, doubled at `cuts`."""
+        """The integral as a function of the values at the nodes `x`, in the same shape.
+
+        `cuts` holds the index of the second of each pair of nodes that lie on a kink or a jump.
+        """
         basis, single = self.basis, np.delete(np.arange(len(x)), cuts)
         corners = cuts - 1 - np.arange(len(cuts))
         index, weights = lagrange_weights(x[single], basis.s, _DEGREE, corners)

@@ -125,7 +125,8 @@ def lay_out(
     axis_map = AxisMap(lamperti.x0) if facts.domain.jumps else fit_axis_map(lamperti, axis.span)[0]
     deviation, finest = _deviations(axis, axis_map)
     distribution = _distribution(facts, axis_map, deviation)
-    weight = weight or _choose_weight(facts, distribution, noise)
+    if weight is None:
+        weight = _choose_weight(facts, distribution, noise)
     ends = _ends(facts, distribution, weight)
     motion = _choose_motion(facts, distribution, weight, least_travel)
     span, limits = _ranges_of_s(axis, axis_map, ends, motion)

@@ -4,6 +4,10 @@ The function is sampled at the Gauss points of every cell, and beside both ends.
 polynomial through the Gauss points misses the two end values, the cell is split, and its parts are
 treated in the same way. Gauss's rule on the projection then gives the function's own integral
 against any Fourier mode of the grid.
+
+`quadrature.partition` also splits panels, but only to find their edges. Here the samples that test
+a cell are those that integrate it, and Y after a date is read there by FFT. On a Bermudan put that
+is three times as quick as finding the edges first.
 """
 
 from collections.abc import Callable

@@ -58,6 +58,7 @@ class Contact:
         self.furthest = np.where(gain > _NO_GAIN, _FURTHEST, -np.inf)
 
     def __call__(self, dt: float, continuation: Array) -> Array:
+        """Y / weight, from the weighted value of continuing for `dt`. Both have the shape of s."""
         obstacle = self.obstacle
         values, gap = np.maximum(continuation, obstacle), continuation - obstacle
         if self.waiting.size:
