@@ -166,6 +166,10 @@ def all_finite(values: Array) -> bool:
     return math.isfinite(sum_of_squares(values)) or bool(np.isfinite(values).all())
 
 
+def finite_or_zero(values: Any) -> Any:
+    return values if all_finite(values) else np.nan_to_num(values, posinf=0, neginf=0)
+
+
 def evaluate(name: str, function: Any, x: Array, *args: Any) -> Array:
     """As `probe`, but the values must be finite."""
     return finite(name, probe(name, function, x, *args), *args)

@@ -9,6 +9,7 @@ from bsde_cfft._adaptive.discretise.spectral.method import spectral
 from bsde_cfft._adaptive.discretise.time_mesh import make_periods
 from bsde_cfft._adaptive.domain.find import find_domain
 from bsde_cfft._adaptive.domain.lamperti import transform
+from bsde_cfft._adaptive.domain.learned import Learned
 from bsde_cfft._adaptive.domain.marginal import marginal
 from bsde_cfft._adaptive.examine.facts import examine
 from bsde_cfft._adaptive.state.equation import Equation
@@ -34,7 +35,7 @@ def equation_of(terminal=_bounded, *, kind=BSDE, **parts):
 def facts_of(*terminal, tolerance=1e-6, cover=(), keep=(), **parts):
     equation = equation_of(*terminal, **parts)
     request = checked_request(equation, tolerance, cover=cover, keep_times=keep)
-    return examine(equation, request, find_domain(equation, request))
+    return examine(equation, request, find_domain(equation, request, Learned()))
 
 
 def domain_of(*terminal, **parts):

@@ -69,15 +69,12 @@ def solve_on_grid(
     basis = boundary._bind_to(problem, grid)
     equation = GridEquation(problem, basis.x)
     try:
-        profiles = _profiles(equation, basis, stepper, steps, keep)
-    except _BlowUp as first:
+        profiles = _profiles(equation, basis, stepper, steps, keep, boundary)
+    except ConvergenceError:
         if boundary != _BALANCED or not isinstance(basis, BalancedBasis) or basis.half_gap:
-            raise _refusal(first, boundary) from None
-        log.info("the shift blew up at step %d, so the ends are mirrored instead", first.step)
-        try:
-            profiles = _profiles(equation, MirrorBasis(grid), stepper, steps, keep)
-        except _BlowUp as second:
-            raise _refusal(second, boundary) from None
+            raise
+        log.info("the shift blew up, so the ends are mirrored instead")
+        profiles = _profiles(equation, MirrorBasis(grid), stepper, steps, keep, boundary)
 
     history = tuple(Snapshot(each, None) for each in reversed(profiles) if each.t in keep)
     now, middle = profiles[-1], grid.intervals // 2
@@ -87,13 +84,13 @@ def solve_on_grid(
     return Solution(now, None, problem, y0, z0, history, steps, grid.intervals, None, stability)
 
 
-class _BlowUp(Exception):
-    def __init__(self, step: int, t: float) -> None:
-        self.step, self.t = step, t
-
-
 def _profiles(
-    equation: GridEquation, basis: Basis, stepper: Stepper, steps: int, keep: set[float]
+    equation: GridEquation,
+    basis: Basis,
+    stepper: Stepper,
+    steps: int,
+    keep: set[float],
+    boundary: BoundaryScheme,
 ) -> list[Profile]:
     """Step back from maturity. Return Y and Z at each kept time and at t = 0, latest first."""
     problem, maturity = equation.problem, equation.problem.maturity
@@ -108,7 +105,7 @@ def _profiles(
         states = stepper._march(equation, basis, times, maturity / steps)
         for step, state in enumerate(states, start=1):
             if not sum_of_squares(state.y) <= limit:
-                raise _BlowUp(step, state.t)
+                raise _blow_up(step, state.t, boundary)
             if state.t == 0 or state.t in keep:
                 profiles.append(_profile(equation, state))
             progress.report(state.t)
@@ -163,10 +160,10 @@ def _profile(equation: GridEquation, state: State) -> Profile:
     return Profile(state.t, x, state.y, z, y_at, z_at, (x[0], x[-1]))
 
 
-def _refusal(blow_up: _BlowUp, boundary: BoundaryScheme) -> ConvergenceError:
+def _blow_up(step: int, t: float, boundary: BoundaryScheme) -> ConvergenceError:
     default = f"pass BalancedShift() in place of boundary={boundary}, or " * (boundary != _BALANCED)
     return ConvergenceError(
-        f"The solution blew up at step {blow_up.step} (t={blow_up.t:.6g}). Take more steps, or "
+        f"The solution blew up at step {step} (t={t:.6g}). Take more steps, or "
         f"{default}call solve(), which tells whether the BSDE itself blows up."
     )
 

@@ -1,5 +1,6 @@
 """What the loop that refines asks of a method: a trial at any level, and its unseen errors."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -20,6 +21,10 @@ from .audit.growth import SPREAD, amplified_round_off, check_resolved
 from .march import PeriodStepper, State, TrialRecord, march
 from .time_mesh import Grading, Period, make_periods
 from .window import Window
+
+_MAX_NODES = 2**21  # in a box; with some 60 arrays of that length, about 1 GB
+_MAX_AXIS = 2**11  # nodes; the matrices that act along an axis are dense
+_TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials in a box hold
 
 
 class Method(ABC, Generic[State]):
@@ -84,6 +89,16 @@ class Method(ABC, Generic[State]):
         if (cells := self.cells(level)) > MAX_INTERVALS:
             return f"{cells} nodes would pass the size limit of {MAX_INTERVALS}."
         check_history_size(len(self.facts.request.keep), self.points_per_cell * cells)
+        return ""
+
+    def box_too_large(self, shape: list[int], shown: int = 0) -> str:
+        """`too_large` for a box of that shape. Each kept time also stores `shown` values."""
+        if math.prod(shape) > _MAX_NODES or max(shape) > _MAX_AXIS:
+            return (
+                f"{' x '.join(map(str, shape))} nodes would pass the limit on memory, which is "
+                f"{_MAX_NODES} nodes and {_MAX_AXIS} to an axis."
+            )
+        check_history_size(_TRIALS_KEPT * len(self.facts.request.keep), math.prod(shape) + shown)
         return ""
 
     def run(self, level: Level, budget: Budget) -> Trial:

@@ -148,7 +148,7 @@ def _last_before(stops: Function, good: float, bad: float) -> float:
 def _classify(
     process: Marginal, times: list[float], point: float, distance: float, ignores_zeros: bool
 ) -> Kind | None:
-    """What the process does on reaching `point`, `distance` ahead of it. None if it passes.
+    """What the process does on reaching `point` from `point - distance`. None if it passes.
 
     Each coefficient is read at a point near it, at one 1000 times nearer, and just beyond it. One
     that behaves like gap^p changes 1000^p-fold between the first two, which tells a pole (p < 0)
@@ -171,7 +171,8 @@ def _classify(
         return Kind.ABSORBING
     elif sigma_nearer < sigma_near / _SINGULAR or 0 in (sigma_nearer, sigma_beyond):
         # A zero of the volatility. X passes it if the drift does not vanish there and at some time
-        # points outward. It may also get across in another way, as by a jump.
+        # points outward. It may also get across in another way, as by a jump. `terminal` is given
+        # only if it may, and a finite value of it beyond the zero shows that the user means that.
         drifts_across = drift_nearer > drift_near / 2 and inward[:, 1].min() < 0
         may_cross = ignores_zeros or (process.terminal and np.isfinite(process.terminal(x)[2]))
         if not (drifts_across or (may_cross and is_defined_beyond)):

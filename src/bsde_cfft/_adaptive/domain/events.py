@@ -24,7 +24,9 @@ MAX_AMPLIFICATION = 1e8  # an event that turns on the sign of `after` has no fin
 _NUDGE = 1e-3  # of the size of Y: larger hides a threshold, and smaller magnifies it
 _VISIBLE = 1e9  # times the nudge: in a larger value, rounding blurs the change that it makes
 _MAX_CHOICES = 32  # reads of one event that paths follow, which is the most that np.choose takes
-_ENDLESS = 16.0  # how far from x0 a read at infinity is taken: the log of zero, to 1e-7
+# A read at a price of zero is at minus infinity in the log-price. It is taken this far from x0,
+# where the price is 1e-7 of the spot.
+_ENDLESS = 16.0
 
 Afters = Mapping[float, Function]  # Y just after some dates, as an earlier solution had it
 
@@ -81,7 +83,7 @@ def moved_by_events(equation: Equation, date: float, x: Array, after: Afters) ->
     among them or average them, so the paths are dealt out to them in turn.
     """
     paths = np.arange(x.shape[1])
-    for event in reversed(equation.dates.get(date, ())):  # the earliest first
+    for event in reversed(equation.dates.get(date, ())):  # `dates` has the latest first
         reading = run(equation, date, event, x, after.get(date, equation.finite_terminal))
         choices = [_one_for_each(paths, points) for points in reading.reads]
         if all(np.array_equal(choice, x) for choice in choices):

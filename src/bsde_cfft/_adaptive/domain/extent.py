@@ -1,9 +1,10 @@
 """The domain in space, for a given timeline.
 
-Y on the cover is an expectation over the paths of X that start there, so the domain must hold
-those paths, but for ones too unlikely to matter. Each axis is therefore described by the quantiles
-of its coordinate over time. They are widened by everything else that carries values to x0, and cut
-where the size of Y times the probability is negligible.
+The cover is where the tolerance must hold: x0, and any points that the user asked for. Y there is
+an expectation over the paths of X that start there, so the domain must hold those paths, but for
+ones too unlikely to matter. Each axis is therefore described by the quantiles of its coordinate
+over time. They are widened by everything else that carries values to x0, and cut where the size of
+Y times the probability is negligible.
 
 Positions and speeds here are in Lamperti's coordinate w, in which X has unit volatility and x0 is
 at 0. A quantile is named by its standard normal score, and has a column in each array of them.
@@ -51,7 +52,8 @@ def find_extent(
     reached, is_moved = _add_jumps_and_events(space, drifted, starts, speeds, jumps, learned)
     widened = _add_margin(space, reached)
 
-    # Which quantiles count, given the size of Y at each.
+    # Which quantiles count, given the size of Y at each. Row 0 of the logs is that size, with the
+    # linear growth on the way there. `columns` are the first and the last quantile that count.
     sizes = sizes_of_y(space, widened, learned)
     negligible = _negligible_error(request, sizes)
     check_ends(space, request, reached, sizes.logs[0])

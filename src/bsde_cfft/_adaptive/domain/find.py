@@ -27,8 +27,7 @@ _SCANS = 3  # at most. One is enough unless a brief pulse carries X somewhere ne
 _GROWN = 1.5  # times the range that was scanned: a wider one is scanned again
 
 
-def find_domain(equation: Equation, request: Request, learned: Learned | None = None) -> Domain:
-    learned = learned or Learned()
+def find_domain(equation: Equation, request: Request, learned: Learned) -> Domain:
     timeline = _first_timeline(equation)
     domain = find_extent(equation, request, timeline, learned)
     if not equation.untrusted:

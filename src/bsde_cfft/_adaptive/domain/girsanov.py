@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import Array, Function
+from ..._checks import Array, Function, finite_or_zero
 from ..state.equation import Equation, Unknowns
 from .marginal import Marginal
 from .quantiles import Quantiles
@@ -88,6 +88,7 @@ def added_drifts(
     at, rows = Unknowns(y, z, gamma), []
     if equation.has("driver"):
         # A large source would round away a small step in z, so the step is in proportion to it.
+        # Where Y is zero, a size of 1 keeps the step from vanishing.
         value, source = (equation.sample("driver", t, x, at._replace(z=z)) for z in (z, 0 * x))
         size = np.nan_to_num(np.abs(source), posinf=0) * equation.maturity + (y == 0)
         for side in (-1, 1):
@@ -96,7 +97,7 @@ def added_drifts(
     if equation.is_coupled:
         coupled = equation.sample("drift", t, x, at) - process.at("drift", t, x)
         rows += [0 * x[None], coupled[None]]
-    return np.nan_to_num(np.array(rows), posinf=0, neginf=0)
+    return finite_or_zero(np.array(rows))
 
 
 def gradient_of(function: Function, x: Array, lengths: Array) -> Array:
@@ -109,6 +110,7 @@ def gradient_of(function: Function, x: Array, lengths: Array) -> Array:
 def _range_near_median(space: StateSpace, found: Quantiles) -> tuple[float, float]:
     """The least and the greatest drift where X is likely to end, from anywhere on the cover."""
     equation, lamperti = space.equation, space.lampertis[0]
+    # At t = 0 the outermost quantiles are the ends of the cover. Far samples start from those.
     across_cover = np.interp(_NEAR, [-1, 1], found.w[0, [0, -1]])
     w = lamperti.clip(found.median[-1] + found.deviation * _NEAR + across_cover)
     x = lamperti.x(np.unique(w))

@@ -62,7 +62,7 @@ def along_paths(exponents: Array, w: Array | None = None, times: Array | None = 
             best, plain = (best + gain - cost).max(axis=1), (plain - cost).max(axis=1)
         gain = _at_step(exponents, w, times, step / _STEPS) / (2 * _STEPS)  # the trapezoidal rule
         best = best + gain * bool(step)
-    return best - plain
+    return best - plain  # `plain` is the log probability of the straight path, which gains nothing
 
 
 def _at_step(exponents: Array, w: Array | None, times: Array | None, part: float) -> Array:
@@ -106,7 +106,8 @@ def _steepest_secant(y: Array, f: Array, steps: Array, unit: float, maturity: fl
     counts = np.zeros(by_side.shape, bool)
     neighbours = np.maximum(by_side[..., :-2], by_side[..., 2:])
     counts[..., 1:-1] = neighbours < _LEVEL * by_side[..., 1:-1]
-    # Y soon leaves a narrow range. By then a change has grown as much as the speed of Y has.
+    # Y soon leaves a narrow range. Under y' = f(y) a small change of y grows as f does, so crossing
+    # the range multiplies it by only f(y + step) / f(y).
     while_there = np.log(np.abs(f[:, 1:]) / speed) / maturity
     secants = np.where(widths < _NARROW * unit, np.fmin(secants, while_there), secants)
     return np.max(secants, axis=1, initial=0, where=counts.reshape(len(y), -1) & (secants < np.inf))

@@ -95,6 +95,7 @@ class Jumps:
     def displacement(self, maturity: float, deviation: float) -> tuple[float, Array]:
         """The steady speed of the jumps, and what all jumps add to each quantile beyond it.
 
+        The steady speed is the mean speed of the jumps that are frequent enough to move the median.
         `deviation` is the diffusion's standard deviation. It and the results are in x, and the
         second result has the shape (scores,).
         """

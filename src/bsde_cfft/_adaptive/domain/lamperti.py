@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import EPS, Array
+from ..._checks import EPS, Array, finite_or_zero
 from ..._numerics.coordinates import Points
 from .boundaries import APPROACH, Boundary, find_sides
 from .marginal import Marginal
@@ -101,7 +101,7 @@ def _least_volatility(process: Marginal, times: list[float], x: Array, sigma: Ar
     # A drift that is as fast at x0 only carries X along, and the transform must not bend for that.
     start = x.searchsorted(process.x0)
     fastest = np.fmax(_FASTEST, 2 * np.abs(drifts[:, start]).max() * root / sigma[start])
-    return np.nan_to_num(outward * root / fastest, posinf=0, neginf=0)
+    return finite_or_zero(outward * root / fastest)
 
 
 def _tabulate(x0: float, x: Array, sigma: Array, typical: float) -> Array:

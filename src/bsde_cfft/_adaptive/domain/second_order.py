@@ -38,7 +38,8 @@ def effective_volatility(equation: Equation, t: float, x: Array) -> Array:
     at_large = np.minimum(np.maximum(variance(-_LARGE_GAMMA), variance(_LARGE_GAMMA)), given)
     largest = np.maximum(at_terminal, at_large)
     # The driver of a control problem may cancel most of the given variance. But no point keeps a
-    # smaller share of it than x0 does, for a zero would be taken for a boundary.
+    # smaller share of it than x0 does, for a zero would be taken for a boundary. If nothing is left
+    # at x0 there is no share to go by, and the given variance is kept.
     share = largest[-1] / given[-1]
     least = given * (share if _CANCELLED < share < 1 else 1.0)
     return np.sqrt(np.maximum(largest, least))[:-1]

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, finite_or_zero
 from ..._functions import COEFFICIENTS
 from ..state.equation import Equation
 from .boundaries import Kind
@@ -62,7 +62,7 @@ class StateSpace:
         deviations = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(deviations, deviations)
         np.fill_diagonal(correlation, 1 + _SINGULAR)
-        return np.linalg.cholesky(np.nan_to_num(correlation, posinf=0, neginf=0))
+        return np.linalg.cholesky(finite_or_zero(correlation))
 
     def quantiles(self, starts: Array, speeds: Array) -> list[Quantiles]:
         """Those of each axis, from `starts` and with `speeds` added to the drift.

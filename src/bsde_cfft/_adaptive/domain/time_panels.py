@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._checks import Array, ConvergenceError, Field, all_finite, matmul
+from ..._checks import Array, ConvergenceError, Field, finite_or_zero, matmul
 from ..._core.runge_kutta import INSET
 from ..._numerics.quadrature import TEST_POINTS, TO_CHEBYSHEV
 
@@ -55,9 +55,6 @@ def find_panels(
 
     If `known` edges are given and already do, they are returned, which spares the search.
     """
-
-    def finite_or_zero(values: Array) -> Array:
-        return values if all_finite(values) else np.nan_to_num(values, posinf=0, neginf=0)
 
     dense = finite_or_zero(dense)
     sizes = np.maximum(np.maximum(dense.max(axis=0), -dense.min(axis=0)), least)

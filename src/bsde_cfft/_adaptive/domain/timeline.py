@@ -11,19 +11,15 @@ _SAMPLE_TIMES = 12  # more see more of how a function of x changes, and each cos
 _UNEVEN = 0.47  # of the way through an interval: the middle is too often a special time
 
 
-def _none() -> Array:
-    return np.empty(0)
-
-
 @dataclass(frozen=True)
 class Timeline:
     """Between two `edges`, every function of the problem is close to a polynomial in t."""
 
     maturity: float
     timed: frozenset[str] = frozenset()  # the names of the functions that read t
-    edges: Array = field(default_factory=_none)
-    breaks: Array = field(default_factory=_none)  # those edges that lie on a kink or a jump
-    restarts: Array = field(default_factory=_none)  # those of an obstacle or of the rebate
+    edges: Array = field(default_factory=lambda: np.empty(0))
+    breaks: Array = field(default_factory=lambda: np.empty(0))  # the edges on a kink or a jump
+    restarts: Array = field(default_factory=lambda: np.empty(0))  # those of an obstacle or rebate
     varying: frozenset[str] = frozenset()  # the functions that the scan saw to vary in x
 
     def changes(self, *names: str) -> bool:

@@ -11,16 +11,8 @@ import numpy as np
 
 from ..._checks import Array
 from ..discretise.window import Window
-from ..trial import ErrorTerm, Level
+from ..trial import ErrorTerm
 from .trend import Trend
-
-
-class Part(NamedTuple):
-    """An `ErrorTerm`, reduced to the one number that the tolerance applies to."""
-
-    size: float
-    cause: str
-    move: Level | None
 
 
 class Errors(NamedTuple):
@@ -28,7 +20,7 @@ class Errors(NamedTuple):
     total: float
     discretisation: float  # from the trends; infinite until each has a difference
     truncation: float  # infinite until it is measured, if it needs to be
-    unseen: list[Part]  # what the method added, the largest first
+    unseen: list[ErrorTerm]  # what the method added, each as one number, the largest first
     is_measured: bool  # whether every trend has a difference
 
 
@@ -43,14 +35,12 @@ def summed(
     zero = np.zeros((times, window.bins + 1))
     from_trends = zero + sum(trend.estimate() for trend in trends)
     whole = from_trends + truncation + window.as_estimate(sum(term.error for term in unseen))
-    parts = [
-        Part(window.worst(window.as_estimate(error)), cause, move) for cause, error, move in unseen
-    ]
+    sized = [term._replace(error=window.worst(window.as_estimate(term.error))) for term in unseen]
     return Errors(
         by_bin=whole,
         total=window.worst(whole),
         discretisation=window.worst(from_trends),
         truncation=window.worst(zero + truncation),
-        unseen=sorted(parts, key=lambda part: -part.size),
+        unseen=sorted(sized, key=lambda term: -float(term.error)),
         is_measured=all(trend.differences for trend in trends),
     )

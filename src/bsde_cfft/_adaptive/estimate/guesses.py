@@ -17,7 +17,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, finite_or_zero
 from ..._numerics.interpolation import LocalPolynomial
 from ..._profile import Profile
 from ..discretise.audit.event_watch import LARGER
@@ -88,7 +88,7 @@ def _values_taken(facts: Facts, profiles: list[Profile], now: Profile) -> tuple[
     if equation.is_second_order:
         slopes = [p.z_slope(each) for p, each in zip(profiles, x[1:], strict=True)]
         sigma = equation.sample("volatility", 0.0, in_time(x))
-        gamma = np.nan_to_num(in_time([slopes[0], *slopes]) / sigma, posinf=0, neginf=0)
+        gamma = finite_or_zero(in_time([slopes[0], *slopes]) / sigma)
     return in_time(x), Unknowns(in_time(y), in_time([z[0], *z]), gamma)
 
 

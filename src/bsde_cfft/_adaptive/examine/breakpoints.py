@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..._checks import OVERFLOW, Array, Function
+from ..._checks import OVERFLOW, Array, Function, finite_or_zero
 from ..._numerics.quadrature import breaks_of, partition
 
 _MISFITS = (1e-12, 1e-9, 1e-6)  # of a function's size; the later ones serve one that is noisy
@@ -59,14 +59,14 @@ def find_breaks(function: Function, edges: Array, probability: Array) -> list[Br
     Both have the shape (panels + 1,).
     """
 
-    def finite_or_zero(x: Array) -> Array:
-        return np.nan_to_num(function(x), posinf=0, neginf=0)
+    def finite(x: Array) -> Array:
+        return finite_or_zero(function(x))
 
     # The size where it is likely comes first. Where legs cancel, that may be mere round-off.
-    values = np.abs(finite_or_zero(edges))
+    values = np.abs(finite(edges))
     sizes = [each.max(where=each < OVERFLOW, initial=0) for each in (values * probability, values)]
     for misfit in np.unique(np.outer(sizes, _MISFITS)).tolist():
-        pieces = partition(finite_or_zero, edges, misfit)
+        pieces = partition(finite, edges, misfit)
         if not pieces.unresolved.size:
             break
     else:
@@ -76,7 +76,7 @@ def find_breaks(function: Function, edges: Array, probability: Array) -> list[Br
         return []
     step = np.interp(points, edges, np.gradient(edges))
     beside = (points[:, None] + step[:, None] * _BESIDE).clip(edges[0], edges[-1])
-    values = finite_or_zero(beside.ravel()).reshape(beside.shape)
+    values = finite(beside.ravel()).reshape(beside.shape)
     jumps, _, slope_changes = measure_breaks(values, step * (_BESIDE[1] - _BESIDE[0]))
     return [Break(*row) for row in np.column_stack([points, jumps, slope_changes]).tolist()]
 

@@ -1,4 +1,8 @@
-"""What to do about an error that is above the tolerance. This depends on the errors alone."""
+"""What to do about an error that is above the tolerance. This depends on the errors alone.
+
+A *trend* is a way of refining, such as halving the step, whose successive differences estimate an
+error. An *unseen* error is one that no such difference shows, such as round-off.
+"""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -33,13 +37,13 @@ def choose(errors: Errors, tolerance: float, *, is_exact: bool, is_domain_curren
     A method `is_exact` if it has no trends to refine along. `is_domain_current` says that the error
     of truncation was measured at the present level, and not at a coarser one.
     """
-    fixed = [part for part in errors.unseen if part.move is None]
-    if _is_at_floor(sum(part.size for part in fixed), errors.total, tolerance, is_exact):
+    fixed = [term for term in errors.unseen if term.move is None]
+    if _is_at_floor(sum(float(term.error) for term in fixed), errors.total, tolerance, is_exact):
         return Choice(Action.GIVE_UP, fixed[0].cause)
 
     # Differences between trials that all miss something mean little, so that is mended first.
     seen = errors.discretisation if errors.is_measured else tolerance
-    for size, cause, move in errors.unseen:
+    for cause, size, move in errors.unseen:
         if move and size > seen:
             return Choice(Action.MOVE, cause, move)
 
@@ -56,7 +60,11 @@ def choose(errors: Errors, tolerance: float, *, is_exact: bool, is_domain_curren
 
 
 def _is_at_floor(floor: float, total: float, tolerance: float, is_exact: bool) -> bool:
-    """Whether the errors that no refinement removes are too large, and the rest are near them."""
+    """Whether the errors that no refinement removes are too large, and it is time to say so.
+
+    Refining goes on until they are a fair part of the total, so that the refusal carries nearly the
+    best result that can be had.
+    """
     if is_exact:
         return floor >= total / 2
     return floor >= _NEAR_FLOOR * total and floor > _FLOOR * tolerance

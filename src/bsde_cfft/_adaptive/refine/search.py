@@ -107,7 +107,7 @@ class Search(Generic[State]):
         is_measured = all(trend.differences for trend in self.trends)
         if method.checks_domain and self.truncation_at is None and (is_measured or is_single):
             self._check_domain()
-        # The first step along a single trend is certain, so the audit can wait for it.
+        # The first step along a single trend is certain, so the unseen errors can wait for it.
         unseen = [] if is_single and not is_measured else method.unseen_errors(level, trial)
         unseen += method.amplified_round_off(level, self._trial(level), self.budget)
         return summed(method.window, len(trial.profiles), self.trends, self.truncation, unseen)
@@ -159,6 +159,7 @@ class Search(Generic[State]):
             raise OutOfWork
 
     def _trial(self, level: Level) -> Trial:
+        """The method's run at `level`, as it came."""
         if level not in self.trials:
             self._check_size(level)
             before = self.budget.spent
@@ -177,6 +178,7 @@ class Search(Generic[State]):
         return trial
 
     def _result(self, level: Level) -> Trial:
+        """That run, extrapolated with the one below it if the method does so."""
         if level not in self.results:
             self.results[level] = self.method.result(level, self._trial)
         return self.results[level]

@@ -30,6 +30,7 @@ from ..._checks import (
     call,
     digits,
     finite,
+    finite_or_zero,
     probe,
 )
 from ..._functions import COEFFICIENTS, OBSTACLES, volatility_on
@@ -197,8 +198,7 @@ class Equation:
 
     def finite_terminal(self, x: Array) -> Array:
         """The terminal function as a guess for Y, with zero for what is not finite."""
-        y = self.sample_terminal(x)
-        return y if all_finite(y) else np.nan_to_num(y, posinf=0, neginf=0)
+        return finite_or_zero(self.sample_terminal(x))
 
     def sample_jumps(self, sizes: Array) -> Array:
         return probe("jumps", self.problem.jumps, sizes, sizes)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from ..._checks import EPS
-from .._tables.beyond import fitted_order
+from .._tables.claims.claim import order
 from .._workflow.files import Arrays
 from .replication import LINEAR, exponential_label, grid_label, plot_errors
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, panels
@@ -96,7 +96,7 @@ def beyond_convergence(results: Arrays) -> Figure:
         (right, "dx", "integrated", "kink integrated: to $10^{-12}$ or less", GREEN),
     ):
         h, error = results[step], np.maximum(results[name][:, 0], _ROUND_OFF)
-        slope = "" if name == "integrated" else f": slope {fitted_order(h[-4:], error[-4:]):.2f}"
+        slope = "" if name == "integrated" else f": slope {order(h[-4:], error[-4:]):.2f}"
         ax.loglog(h, error, "o-", color=colour, label=label + slope)
     right.axvspan(
         results["stable_dx"],

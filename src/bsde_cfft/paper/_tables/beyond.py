@@ -1,9 +1,7 @@
 """Tables that go beyond the paper."""
 
-import numpy as np
-
-from ..._checks import Array
 from .._workflow.files import Arrays
+from .claims.claim import order
 from .markup import Table
 
 _GALLERY_COLUMNS = ["problem", "tolerance", "y0", "z0", "answer", "source", "true_error"]
@@ -23,10 +21,6 @@ for each one needs only these imports:
 ```"""
 
 
-def fitted_order(h: Array, error: Array) -> float:
-    return float(np.polyfit(np.log(h), np.log(np.maximum(error, 1e-300)), 1)[0])
-
-
 def beyond_orders(convergence: Arrays) -> Table:
     rows = []
     for name, step, method, bound in (
@@ -34,7 +28,7 @@ def beyond_orders(convergence: Arrays) -> Table:
         ("rk4", "dt", "RungeKutta4", "not covered"),
         ("sampled", "dx", "payoff sampled", "1"),
     ):
-        fits = [fitted_order(convergence[step][-4:], error[-4:]) for error in convergence[name].T]
+        fits = [order(convergence[step][-4:], error[-4:]) for error in convergence[name].T]
         rows.append([step.replace("d", "Δ"), method, *(f"{fit:.2f}" for fit in fits), bound])
     return Table(
         "Beyond the paper: fitted orders of convergence",

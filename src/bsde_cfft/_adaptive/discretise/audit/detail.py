@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...._checks import Array, Field, Function, matmul
+from ...._checks import Array, Field, Function, finite_or_zero, matmul
 from ...._numerics.tensor import CosineSeries
 from ...domain.girsanov import gradient_of
 from ...examine.facts import JUST_BEFORE, Facts
@@ -117,7 +117,7 @@ def _effect(
             for k in (1, 0, -1)
         )
         lifetime = np.fmin(np.minimum(longest, length), lifetime)
-        driven = np.nan_to_num(((above + below) / 2 - middle) * lifetime, posinf=0, neginf=0)
+        driven = finite_or_zero(((above + below) / 2 - middle) * lifetime)
     return Effect(lasting, driven)
 
 

@@ -16,7 +16,6 @@ from ...._checks import Array
 from ...._numerics.coordinates import Coordinates, Lattice
 from ...._numerics.tensor import TensorPolynomial, values_on
 from ...._profile import Profile
-from ...._solution import check_history_size
 from ...domain.record import Axis
 from ...examine.facts import Facts
 from ...state.equation import between
@@ -34,8 +33,6 @@ from .oblique import ObliqueFrame, oblique_frame
 from .plan import plan_axis
 from .richardson import Differences
 
-MAX_NODES = 2**21  # with some 60 arrays of that length, about 1 GB
-_MAX_AXIS = 2**11  # nodes; the matrices that restrict samples to them are dense
 # The least and the greatest factor by which the coarse trials may change the steps, or the nodes of
 # an axis. A wider range balances the parts better, and trusts those rough measurements more.
 _REBALANCING = (0.6, 3.0)
@@ -56,7 +53,6 @@ _WITH_OBSTACLE = _TOGETHER._replace(min_ratio=4 / 3, max_ratio=2.5, min_factor=1
 # Extrapolation leaves an error of fourth order in the spacing, but of third order in the step, or
 # of first order with an obstacle. So it pays to take this many times more steps than balance asks.
 _MORE_STEPS = {False: 1.5, True: 7.0}  # by whether there is an obstacle
-_TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials hold
 
 
 def _multiple(level: int) -> int:
@@ -115,14 +111,7 @@ class DifferencesOnABox(Differences[BoxValues]):
         return math.prod(self.shape(level))
 
     def too_large(self, level: Level) -> str:
-        shape = self.shape(level)
-        if math.prod(shape) > MAX_NODES or max(shape) > _MAX_AXIS:
-            return (
-                f"{' x '.join(map(str, shape))} nodes would pass the limit on memory, which is "
-                f"{MAX_NODES} nodes and {_MAX_AXIS} to an axis."
-            )
-        check_history_size(_TRIALS_KEPT * len(self.facts.request.keep), math.prod(shape))
-        return ""
+        return self.box_too_large(self.shape(level))
 
     def run(self, level: Level, budget: Budget) -> Trial:
         nodes = [
@@ -137,7 +126,7 @@ class DifferencesOnABox(Differences[BoxValues]):
 
     def first_level(self, budget: Budget) -> Level:
         """Fix the proportions of the steps and the nodes, and give the level to start from."""
-        least = Level().moved(self.together, 2)  # the first at which the error can be estimated
+        least = Level().moved(self.together, 2)  # an estimate needs levels 0 to 2
         if self.too_large(least):  # the caller will refuse it, so no trial is worth running
             return least
         errors = self._parts_of_the_error(budget)

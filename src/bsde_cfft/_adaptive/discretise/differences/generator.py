@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import Array, Field, all_finite
+from ...._checks import Array, Field, finite_or_zero
 from ...._functions import COEFFICIENTS, OBSTACLES
 from ...domain.boundaries import Kind
 from ...examine.facts import Facts
@@ -152,6 +152,7 @@ class LineOperator:
                     by_gamma = self._ties_broken(
                         t, stencil, at, f, finite_or_zero(by_gamma), length
                     )
+                # A derivative only guides Newton's method, so it may count as zero.
                 value, decay = value + f, decay - finite_or_zero(by_y)
                 more_drift = sigma * finite_or_zero(by_z)
                 more_diffusion = np.maximum(finite_or_zero(by_gamma), -sigma * sigma / 2)
@@ -264,10 +265,3 @@ def _needs_no_upwinding(facts: Facts, x: Array) -> Array:
     has_layers = facts.equation.has(*OBSTACLES, "FBSDE", "SecondOrderBSDE")
     is_smooth = not (has_layers or added.low.any() or added.high.any())
     return np.where(is_smooth & axis.lamperti.is_outrun(x), np.inf, 0.0)
-
-
-def finite_or_zero(derivative: Field) -> Field:
-    """A derivative only guides Newton's method, so one that is not finite can count as zero."""
-    if isinstance(derivative, float) or all_finite(derivative):
-        return derivative
-    return np.nan_to_num(derivative, posinf=0, neginf=0)

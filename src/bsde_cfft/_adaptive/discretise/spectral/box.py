@@ -21,7 +21,7 @@ from ...._numerics.interpolation import NO_CUTS
 from ...._numerics.memory import retain_heap
 from ...._numerics.tensor import CosineAxis, CosineSeries, TensorPolynomial, transform
 from ...._profile import Profile
-from ...examine.facts import Facts
+from ...examine.facts import JUST_BEFORE, Facts
 from ...state.equation import Unknowns
 from ...trial import ErrorTerm, Level, blow_up
 from ..audit.detail import dropped_on_a_box
@@ -206,7 +206,7 @@ class SteppedBox(Box):
     def initial(self, before: Before) -> BoxState:
         state, t = super().initial(before), before.t
         seen = CosineSeries(self.layout.frame(t), self.axes, self.reported_modes(state))
-        a = self.coefficients(self._key(t * (1 - 1e-9))).a
+        a = self.coefficients(self._key(t * JUST_BEFORE)).a
         cell_time = min(
             axis.ds**2 / (2 * float(a[i, i].mean()))
             for i, axis in enumerate(self.axes)

@@ -13,7 +13,6 @@ from ...._checks import Array
 from ...._numerics.coordinates import Coordinates, Lattice
 from ...._numerics.quadrature import GOLDEN
 from ...._numerics.tensor import CosineAxis
-from ...._solution import check_history_size
 from ...examine.facts import Facts
 from ...trial import SHORTER, WIDENING, ErrorTerm, Level, Refinement, Trial
 from ...work import CALL_OVERHEAD, Budget
@@ -29,16 +28,13 @@ from .settings import STEPPED_TERMS, left_over
 from .stability import stable_level
 
 _TERMS = {"driver", "events", "barriers"}  # that it consumes; barriers only if X never gets there
-MAX_NODES = 2**21  # with some 60 arrays of that length, about 1 GB
-_MAX_AXIS = 2**11  # nodes; its matrices are square
 _MAX_MATRIX = 2**25  # entries of the matrices that take samples to modes, and of their products
 _CELLS = 2.0  # to a standard deviation at level 0, at the least
 # To a standard deviation at level 0, and twice as many if anything is stepped.
 _SAMPLES = {2: 16.0, 3: 4.0}
 _FEWEST_PAIRS = 4  # of cells, along an axis
 _LEAST_RANGE = 1e3  # between the size of Y and an error that is left out
-_TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials hold
-_CORE = 2  # rings of the window, beyond the cover, on which the tolerance holds too
+_CORE = 2  # bins of the window, beyond the cover, on which the tolerance holds too
 _SIDES = np.array([-1, 1])
 # Less cancellation is allowed for than in one dimension, since a difference between trials is the
 # largest over a whole patch.
@@ -143,17 +139,13 @@ class SpectralBox(Method[BoxState]):
         return steps * (self.cells(level) + CALL_OVERHEAD) + sampling.PASSES * samples
 
     def too_large(self, level: Level) -> str:
+        shown = self.equation.d * math.prod(map(len, self.window.offsets(0.0)))
         for axes, samples in (self.grid(level, period) for period in self.periods):
             cells = [axis.cells for axis in axes]
-            if math.prod(cells) > MAX_NODES or max(cells) > _MAX_AXIS:
-                return (
-                    f"{' x '.join(map(str, cells))} nodes would pass the limit on memory, which is "
-                    f"{MAX_NODES} nodes and {_MAX_AXIS} to an axis."
-                )
+            if reason := self.box_too_large(cells, shown):
+                return reason
             if max(samples[0] * math.prod(cells[1:]), *np.multiply(cells, samples)) > _MAX_MATRIX:
                 return f"{' x '.join(map(str, samples))} samples would pass the limit on memory."
-        shown = self.equation.d * math.prod(map(len, self.window.offsets(0.0)))
-        check_history_size(_TRIALS_KEPT * len(self.facts.request.keep), self.cells(level) + shown)
         return ""
 
     def round_off(self, trial: Trial) -> ErrorTerm:

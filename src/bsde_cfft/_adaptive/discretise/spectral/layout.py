@@ -2,6 +2,7 @@
 
 There are three coordinates. The user's is x. A map x(q), with q = 0 at x0, makes the volatility
 nearly constant. The grid is uniform in s = q - m(t), where the motion m may follow the drift.
+It holds Y divided by a weight, so that the round-off of large tails does not swamp the transform.
 `lay_out` makes the choices, and the functions after it are its steps, in order.
 """
 
