@@ -15,7 +15,7 @@ import numpy as np
 
 from ...._checks import Array, Function
 from ...._numerics.coordinates import Lattice
-from ...examine.facts import Facts
+from ...examine.facts import JUST_BEFORE, Facts
 from ...state.equation import Unknowns
 from ...trial import FINER, ErrorTerm, Level, Trial, TrialError
 
@@ -27,6 +27,7 @@ _LONGEST_STEP = 1.0
 # The same for the time in which X diffuses across a cell. A front cannot cross a much wider cell.
 _WIDEST_CELL = 2.0
 _STEEP = 0.1  # of Y: a change across a cell that may belong to a front
+_NEAR_REST = 1e-2  # of the largest Y; from further off, Y leaves a rest point within a few steps
 _RETRIES = 24  # each halves the steps or the cells, so no budget reaches further
 _UNDERFLOW = 1e-300
 _DISPROPORTION = 100.0  # how far the gain near x0 may be below that which saturated Y anywhere
@@ -59,12 +60,15 @@ def check_resolved(facts: Facts, trial: Trial, longest_step: float, halving: Lev
         verdict = f"Y grows too fast for any {what} that was tried; shorten the maturity."
         return TrialError(verdict, maturity, move, retries=_RETRIES, is_enough=True)
 
-    for profile in (read() for read in trial.checkpoints):
-        t = profile.t
+    # A trial that is far too coarse can leave every unstable value at once, so g is looked at too.
+    profiles = [(each.t, each.y_at) for each in (read() for read in trial.checkpoints)]
+    for t, y_at in [(maturity * JUST_BEFORE, facts.equation.finite_terminal), *profiles]:
         for x in _lines(facts, trial.nodes(t)):
-            y = profile.y_at(x)
+            y = y_at(x)
             middle, y_middle = (x[..., 1:] + x[..., :-1]) / 2, (y[1:] + y[:-1]) / 2
             exponents = _rates(facts, t, middle, y_middle) * maturity
+            if y_at == facts.equation.finite_terminal:
+                exponents *= _lingers(facts, t, middle, y_middle, exponents / maturity)
             is_long = exponents.max() * longest_step > _LONGEST_STEP * maturity
             if is_long or not np.isfinite(y).all():
                 raise too_coarse("time step", halving)
@@ -82,6 +86,14 @@ def _lines(facts: Facts, lattice: Lattice) -> Iterator[Array]:
         axes = [axis if j == i else start[j].clip(a[0], a[-1]) for j, a in enumerate(lattice.axes)]
         x = replace(lattice, axes=tuple(axes)).points()
         yield x[0] if len(x) == 1 else x
+
+
+def _lingers(facts: Facts, t: float, x: Array, y: Array, rates: Array) -> Array:
+    """Whether `y` is so near a rest point that it grows at those `rates` for several e-folds."""
+    speed = facts.equation.sample("discount", t, x) * y
+    if facts.equation.has("driver"):
+        speed = speed - facts.equation.sample("driver", t, x, Unknowns(y, 0 * x))
+    return np.abs(speed) < _NEAR_REST * rates * np.abs(y).max()
 
 
 def _rates(facts: Facts, t: float, x: Array, y: Array) -> Array:
