@@ -133,7 +133,7 @@ def find_jumps(
     equation: Equation, lamperti: Lamperti, deviation: float, tolerance: float
 ) -> Jumps | None:
     """The checked jumps, or None if there are none. `deviation` is the diffusion's, in w."""
-    if not equation.has("jumps"):
+    if equation.d > 1 or not equation.has("jumps"):  # in a box, the methods decline them
         return None
     jumps = _tabulate(equation.sample_jumps, deviation * lamperti.volatility(lamperti.x0))
     if jumps is None:
