@@ -213,7 +213,7 @@ class Equation:
             if isinstance(points, list | tuple) and x.ndim > 1:  # it may mix numbers and arrays
                 points = np.broadcast_arrays(*points)
             where = np.asarray(points, dtype=float)
-            if where is x or (where.shape == x.shape and _is_same(where, x)):
+            if is_in_place(where, x):
                 return after(x)
             if where.shape[: x.ndim - 1] != x.shape[:-1]:
                 raise ValueError(
@@ -374,8 +374,10 @@ class _Column(np.ndarray[Any, Any]):
     __bool__ = __float__ = __int__ = _as_number
 
 
-def _is_same(points: Array, x: Array) -> bool:
-    """Whether they differ only by rounding, as after a logarithm of an exponential."""
+def is_in_place(points: Array, x: Array) -> bool:
+    """Whether `points` are `x` but for rounding, as after a logarithm of an exponential."""
+    if points is x or points.shape != x.shape:
+        return points is x
     scale = min(float(np.abs(x[..., ::97]).max(initial=0)), 1.0)
     return all(
         (np.abs(points[..., some] - x[..., some]) <= 4 * EPS * (scale + np.abs(x[..., some]))).all()

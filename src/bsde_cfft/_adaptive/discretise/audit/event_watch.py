@@ -14,6 +14,7 @@ from ...._checks import Array, Function
 from ...._problem import SAME_TIME, Event
 from ...domain.events import run
 from ...examine.facts import Facts
+from ...state.equation import is_in_place
 from ..dates import Before
 
 _POINTS = 64  # at which the reads of an event are compared
@@ -31,7 +32,7 @@ class _Watched:
 
     def __call__(self, x: Array, after: Callable[[ArrayLike], Any]) -> ArrayLike:
         def read(points: ArrayLike) -> Any:
-            self.is_moved |= points is not x
+            self.is_moved |= not (isinstance(points, np.ndarray) and is_in_place(points, x))
             return after(points)
 
         values = self.event(x, read)
