@@ -12,7 +12,7 @@ from scipy.stats import norm
 from bsde_cfft import BSDE
 from bsde_cfft.finance import Market
 from tests.families import planes
-from tests.families.case import Known, log_uniform, ordinary, stock, vanilla
+from tests.families.case import Known, cir_bond_problem, log_uniform, ordinary, stock, vanilla
 from tests.references import closed, peers
 
 
@@ -240,14 +240,7 @@ def merton_call(rng):
 def cir_bond(rng):
     speed, mean, maturity = rng.uniform(0.1, 1), rng.uniform(0.02, 0.07), log_uniform(rng, 1, 30)
     sigma, x0 = math.sqrt(2 * speed * mean / log_uniform(rng, 0.3, 5)), rng.uniform(0.005, 0.08)
-    problem = BSDE(
-        lambda x: 1.0,
-        driver=lambda t, x, y, z: -x * y,
-        drift=lambda t, x: speed * (mean - x),
-        volatility=lambda t, x: sigma * np.sqrt(x),
-        maturity=maturity,
-        x0=x0,
-    )
+    problem = cir_bond_problem(x0, speed, mean, sigma, maturity)
     known = Known(problem, closed.cir_bond(x0, speed, mean, sigma, maturity))
     return Base(known, 0.0, 1.5, None, elliptic=False)
 

@@ -78,3 +78,15 @@ def ordinary(rng):
 
 def vanilla(strike, side=1):
     return lambda spot: np.maximum(side * (spot - strike), 0.0)
+
+
+def cir_bond_problem(x0, speed, mean, sigma, maturity):
+    """A bond that pays 1, when the short rate is the square-root process X."""
+    return BSDE(
+        lambda x: 1.0,
+        driver=lambda t, x, y, z: -x * y,
+        drift=lambda t, x: speed * (mean - x),
+        volatility=lambda t, x: sigma * np.sqrt(x),
+        maturity=maturity,
+        x0=x0,
+    )

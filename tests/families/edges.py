@@ -6,7 +6,15 @@ import numpy as np
 
 from bsde_cfft import BSDE
 from bsde_cfft.finance import Call, Market, Put
-from tests.families.case import log_uniform, ordinary, priced, solved, stock, vanilla
+from tests.families.case import (
+    cir_bond_problem,
+    log_uniform,
+    ordinary,
+    priced,
+    solved,
+    stock,
+    vanilla,
+)
 from tests.references import closed
 
 
@@ -19,14 +27,7 @@ def square_root(rng):
     )
     sigma = math.sqrt(2 * speed * mean / (feller := log_uniform(rng, 0.02, 20)))
     x0 = rng.choice([0, 1, 1, 1]) * rng.uniform(0.002, 0.08)
-    problem = BSDE(
-        lambda x: 1.0,
-        driver=lambda t, x, y, z: -x * y,
-        drift=lambda t, x: speed * (mean - x),
-        volatility=lambda t, x: sigma * np.sqrt(x),
-        maturity=maturity,
-        x0=x0,
-    )
+    problem = cir_bond_problem(x0, speed, mean, sigma, maturity)
     answer, tolerance = (
         closed.cir_bond(x0, speed, mean, sigma, maturity),
         log_uniform(rng, 1e-8, 1e-5),
