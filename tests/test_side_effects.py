@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bsde_cfft import BSDE, _checks, convergence, solve
+from bsde_cfft import BSDE, convergence, solve
 from bsde_cfft._display import progress as _progress
+from bsde_cfft._numerics.products import matmul
 from bsde_cfft.finance import Market, Put, _price, price
 
 PLANE = {"terminal": lambda x: x[0], "maturity": 1, "x0": [0, 0]}
@@ -88,7 +89,7 @@ def test_the_filters_of_warnings_are_never_changed_for_another_thread_could_keep
 def test_a_product_in_blocks_is_the_product(shapes):
     a, b = (np.random.default_rng(0).random(shape) for shape in shapes)
     for order in "CF":
-        assert_allclose(_checks.matmul(np.asarray(a, order=order), b), a @ b, rtol=1e-13)
+        assert_allclose(matmul(np.asarray(a, order=order), b), a @ b, rtol=1e-13)
 
 
 IN_A_PLANE = """

@@ -14,9 +14,7 @@ Field = Array | float  # a value at each point, or one for all
 EPS = float(np.finfo(float).eps)
 OVERFLOW = 1e30  # past this a polynomial driver overflows, and the fault is not the driver's
 # BLAS starts threads for a longer dot product, and they stall when the cores are busy.
-_ONE_THREAD = 10_000
-_ONE_THREAD_PRODUCT = 450_000  # the same for the multiplications in a product with a matrix
-_DEEPEST = 256  # terms of each sum in one call: more leave the blocks too narrow to be quick
+ONE_THREAD = 10_000
 
 
 class ConvergenceError(RuntimeError):
@@ -115,50 +113,11 @@ def probe(name: str, function: Any, x: Array, *args: Any) -> Array:
 
 def sum_of_squares(values: Array) -> float:
     """The sum of the squared moduli, computed on this thread alone."""
-    if np.size(values) <= _ONE_THREAD:
+    if np.size(values) <= ONE_THREAD:
         return float(np.vdot(values, values).real)
     flat = np.ravel(values)
     flat = flat.view(float) if flat.dtype == complex else flat
     return float(np.einsum("i,i", flat, flat))
-
-
-def matmul(a: Array, b: Array) -> Array:
-    """``a @ b`` for real vectors and matrices, in blocks that BLAS multiplies on this thread."""
-    if b.ndim == 1:
-        return a @ b if a.size <= _ONE_THREAD else np.einsum("...k,k", a, b)
-    if a.ndim == 1:
-        return matmul(b.T, a)
-    (rows, depth), columns = a.shape, b.shape[1]
-    if rows * depth * columns <= _ONE_THREAD_PRODUCT:
-        return a @ b
-    parts = -(-depth // _DEEPEST)
-    step = -(-depth // parts)
-    total = _in_blocks(a[:, :step], b[:step])
-    for start in range(step, depth, step):
-        total += _in_blocks(a[:, start : start + step], b[start : start + step])
-    return total
-
-
-def _in_blocks(a: Array, b: Array) -> Array:
-    """Equal blocks go to numpy as one stack, which spares a loop in Python."""
-    (rows, depth), columns = a.shape, b.shape[1]
-    area, result = _ONE_THREAD_PRODUCT // depth, np.empty((rows, columns))
-    width = max(math.isqrt(area), area // rows)
-    width = columns if columns <= width else width // 8 * 8  # BLAS works in eights and in fours
-    height = min(rows, area // width // 4 * 4 or area // width)
-    for down, m in _runs(rows, height):
-        for across, n in _runs(columns, width):
-            left = a[down].reshape(-1, 1, m, depth)
-            right = b[:, across].reshape(depth, -1, n).swapaxes(0, 1)
-            out = result[down, across].reshape(len(left), m, -1, n).swapaxes(1, 2)
-            np.matmul(left, right, out=out)
-    return result
-
-
-def _runs(length: int, size: int) -> list[tuple[slice, int]]:
-    """The part of an axis that blocks of that size fill, and any rest, each with its size."""
-    rest = length % size
-    return [(slice(length - rest), size)] + [(slice(length - rest, None), rest)] * bool(rest)
 
 
 def all_finite(values: Array) -> bool:

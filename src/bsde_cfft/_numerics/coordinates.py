@@ -11,7 +11,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._checks import Array, Field, matmul
+from .._checks import Array, Field
+from .products import matmul
 
 Points = TypeVar("Points", float, Array)
 

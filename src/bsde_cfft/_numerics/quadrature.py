@@ -14,7 +14,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import fft, special
 
-from .._checks import EPS, Array, Function, matmul
+from .._checks import EPS, Array, Function
+from .products import matmul
 
 
 def _gauss_legendre(count: int) -> tuple[Array, Array, Array]:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, matmul
+from .._checks import Array
 from .coordinates import Coordinates, Lattice
 from .interpolation import NO_CUTS
+from .products import matmul
 
 _CHUNK = 2**20  # numbers at a time: more leave the cache, and fewer are mostly overhead
 

@@ -11,8 +11,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..._checks import EPS, Array, ConvergenceError, Function, matmul
+from ..._checks import EPS, Array, ConvergenceError, Function
 from ..._display.progress import warn
+from ..._numerics.products import matmul
 from ..._numerics.quadrature import POINTS, WEIGHTS, fourier_integrals, partition
 from ..state.equation import Equation
 from ..state.functions import check_pointwise

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._checks import Array, ConvergenceError, Field, finite_or_zero, matmul
+from ..._checks import Array, ConvergenceError, Field, finite_or_zero
 from ..._core.runge_kutta import INSET
+from ..._numerics.products import matmul
 from ..._numerics.quadrature import TEST_POINTS, TO_CHEBYSHEV
 
 SAMPLES = 4096  # whatever lasts 1/4000 of the maturity holds one. Each may cost a call.

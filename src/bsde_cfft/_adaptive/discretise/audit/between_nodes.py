@@ -10,10 +10,11 @@ from itertools import cycle, islice
 import numpy as np
 from scipy import ndimage
 
-from ...._checks import Array, Field, matmul
+from ...._checks import Array, Field
 from ...._functions import OBSTACLES
 from ...._numerics.coordinates import Lattice
 from ...._numerics.interpolation import LocalPolynomial
+from ...._numerics.products import matmul
 from ...._numerics.quadrature import GOLDEN
 from ...examine.facts import Facts
 from ...state.equation import NO_OBSTACLE, Unknowns

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...._checks import Array, Field, Function, finite_or_zero, matmul
+from ...._checks import Array, Field, Function, finite_or_zero
+from ...._numerics.products import matmul
 from ...._numerics.tensor import CosineSeries
 from ...domain.girsanov import gradient_of
 from ...examine.facts import JUST_BEFORE, Facts

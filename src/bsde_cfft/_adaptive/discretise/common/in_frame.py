@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import Array, matmul
+from ...._checks import Array
 from ...._numerics.coordinates import Coordinates
+from ...._numerics.products import matmul
 from ...state.equation import Equation, covariance_of
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...._checks import Array, Function, matmul
+from ...._checks import Array, Function
+from ...._numerics.products import matmul
 from ...._numerics.quadrature import Partition, partition, uneven_edges
 from ...domain.record import Axis
 from ...trial import ErrorTerm

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import EPS, Array, Function, matmul, sum_of_squares
+from ...._checks import EPS, Array, Function, sum_of_squares
 from ...._core.runge_kutta import INSET, etdrk4_step, etdrk4_weights, low_pass
 from ...._functions import COEFFICIENTS
 from ...._numerics.coordinates import Lattice
 from ...._numerics.interpolation import NO_CUTS
 from ...._numerics.memory import retain_heap
+from ...._numerics.products import matmul
 from ...._numerics.tensor import CosineAxis, CosineSeries, TensorPolynomial, transform
 from ...._profile import Profile
 from ...examine.facts import JUST_BEFORE, Facts

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...._checks import EPS, Array, matmul
+from ...._checks import EPS, Array
+from ...._numerics.products import matmul
 from ...._numerics.quadrature import POINTS, WEIGHTS
 
 _PARTS = 48  # that a panel is split into; more need fewer calls, and more points in each
