@@ -9,6 +9,7 @@ rule claims:
         "results/ablation_errors.npz",
         "results/stability_map.npz",
         "results/path_errors.npz",
+        "results/counterexamples.npz",
         "results/error_bounds.npz",
         "results/surface_errors.npz",
         "results/damping_cost.npz",
@@ -69,8 +70,8 @@ rule stability_map:
 
 
 rule stability:
-    """The ratio of the two schemes' errors over a range of grids, with the paper's stability
-    condition and the grids of its Table 1."""
+    """The error of the paper's scheme over a range of grids, and its ratio to the 2017 scheme's,
+    with the paper's stability condition and the grids of its Table 1."""
     input:
         "results/stability_map.npz",
         "results/sweep.npz",
@@ -99,9 +100,25 @@ rule path_errors:
         JOB
 
 
-rule theorem:
-    """The error along paths that Theorem 3.1 bounds, against the step."""
+rule counterexamples:
+    """Refine the mesh on problems that meet the assumptions of Theorem 3.1."""
     input:
+        recipe("counterexamples"),
+    output:
+        "results/counterexamples.npz",
+    log:
+        "logs/counterexamples.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule theorem:
+    """Theorem 3.1: errors that persist as the mesh shrinks, the term that its bound lacks, and the
+    paper's own market, in which the bound holds."""
+    input:
+        "results/counterexamples.npz",
         "results/path_errors.npz",
         recipe("theorem"),
     output:

@@ -18,6 +18,22 @@ rule verdict:
         JOB
 
 
+rule overlay:
+    """The published curves of Figures 1 and 2, drawn over ours."""
+    input:
+        "results/linear_errors.npz",
+        "results/exponential_errors.npz",
+        recipe("overlay"),
+    output:
+        shown("figures/overlay.png", "figures/overlay.pdf"),
+    log:
+        "logs/overlay.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
 rule both_schemes:
     """Table 1's sweep for both schemes, with the errors at the spot and at the edges."""
     input:

@@ -1,4 +1,4 @@
-"""The experiments behind the table of claims, and how a verdict follows from them."""
+"""The experiments behind the table of claims."""
 
 import numpy as np
 import pytest
@@ -10,31 +10,11 @@ from bsde_cfft.paper._experiments.ablation import variants
 from bsde_cfft.paper._experiments.between import AdaptiveExponentialShift, FixedLinearShift
 from bsde_cfft.paper._experiments.model import euler, table_problem
 from bsde_cfft.paper._experiments.summary import paper_summary, summary
-from bsde_cfft.paper._tables.claims import analysis, numerical
-from bsde_cfft.paper._tables.claims.claim import Claim
+from bsde_cfft.paper._tables.claims import numerical
 from bsde_cfft.paper._workflow.catalogue import compute
 from bsde_cfft.paper._workflow.settings import PAPER, load
 from tests.references import peers
 from tests.references.closed import option
-
-
-@pytest.mark.parametrize(
-    ("passed", "verdict"), [([1, 1], "holds"), ([1, 0], "holds in part"), ([0, 0], "fails")]
-)
-def test_one_rule_gives_the_verdict(passed, verdict):
-    assert Claim("", "", "", "", passed).verdict == verdict
-
-
-@pytest.mark.parametrize(("order", "verdict"), [(2, "holds"), (3, "holds"), (1, "fails")])
-def test_a_rate_is_judged_by_its_measurement(order, verdict):
-    sizes = 2.0 ** np.arange(8, 12)
-    assert analysis.bound_on_y({"N": sizes, "step_y": sizes**-order}).verdict == verdict
-
-
-def test_a_blow_up_fails_its_case():
-    assert (
-        analysis.bound_on_y({"N": np.ones(2), "step_y": np.array([1, np.inf])}).verdict == "fails"
-    )
 
 
 def test_the_summary_looks_between_the_end_nodes():

@@ -66,7 +66,7 @@ def test_each_setting_that_is_given_counts(name):
     given = [key for key in OTHER if key.split(".")[0] in sections]
     ignored = {key for key in given if is_same(result(name, key), base)}
     assert ignored == UNUSED.get(name, set()) | (
-        {"market.borrow_rate"} if "payoff" not in sections else set()
+        {"market.borrow_rate"} if "market" in sections and "payoff" not in sections else set()
     )
 
 

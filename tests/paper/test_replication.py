@@ -46,9 +46,12 @@ def test_figure_readings(curves, figure, quantity):
 @pytest.mark.slow
 def test_the_committed_verdict_is_what_the_code_gives(results):
     table = verdict(*results, PAPER)
-    assert table.note.startswith("**Full match.**") and len(table.rows) == 162 + 52
+    assert table.note.startswith("**Full match.**") and len(table.rows) == 52 + 162 + 336 + 2
     with open(ROOT / "tables/verdict.csv", encoding="utf-8") as file:
-        assert list(csv.reader(file))[1:] == table.rows
+        committed = list(csv.reader(file))[1:]
+    assert committed[: 52 + 162] == table.rows[: 52 + 162]
+    # Near the band of round-off, our value depends on the processor.
+    assert [row[:3] + row[4:] for row in committed] == [row[:3] + row[4:] for row in table.rows]
 
 
 @pytest.mark.slow
@@ -58,6 +61,18 @@ def test_the_verdict_notices_a_wrong_number(results):
     table = verdict(linear | {"price": 1.2 * linear["price"]}, exponential, off, PAPER)
     assert table.note.startswith("**Mismatch.**")
     assert "Figure 1: 13 of 26" in table.note and "Table 1: 161 of 162" in table.note
+    assert "Figure 1: 189 of 189" not in table.note and "Figure 2: 147 of 147" in table.note
+
+
+@pytest.mark.slow
+def test_the_verdict_notices_one_vertex_and_a_louder_noise(results):
+    linear, exponential, sweep = results
+    in_band = np.abs(linear["moneyness"] + 2.3) < 1.4
+    louder = linear | {"delta": np.where(in_band, 10, 1) * linear["delta"]}
+    at_vertex = np.abs(exponential["moneyness"] - published.curve(2, "price")[0, 1]) < 1e-4
+    moved = exponential | {"price": np.where(at_vertex, 1.07, 1) * exponential["price"]}
+    note = verdict(louder, moved, sweep, PAPER).note
+    assert "Figure 1: 1 of 2 levels" in note and "Figure 2: 146 of 147" in note
 
 
 @pytest.mark.slow

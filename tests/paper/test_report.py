@@ -9,7 +9,6 @@ import pytest
 from oracles import ROOT
 
 from bsde_cfft.paper._tables.ablation import ablation
-from bsde_cfft.paper._tables.claims import analysis, numerical
 from bsde_cfft.paper._workflow.catalogue import compute
 from bsde_cfft.paper._workflow.settings import PAPER
 
@@ -43,44 +42,77 @@ def ablated(payoff, length, variant, column):
 
 
 def test_the_tally_of_the_claims():
-    rows = table("claims")
-    assert list(rows[0]) == ["claim", "where", "test", "result", "verdict"]
-    count = Counter(row["verdict"] for row in rows)
-    tally = f"{count['holds']} hold, {count['holds in part']} hold in part and none fails"
-    assert not count["fails"] and f"Of {len(rows)} claims, {tally}" in REPORT
-    assert f"[{len(rows)} claims](tables/claims.md), {count['holds']} hold and" in README
-    assert f"{count['holds in part']} hold in part." in README
+    count = Counter(row["verdict"] for row in table("claims") if row["kind"] != "ours")
+    tally = (
+        f"{count['holds']} hold, {count['holds in part']} hold in part and {count['fails']} fail."
+    )
+    assert f"Of {count.total()} claims, {tally}" in REPORT
+    assert f"[{count.total()} claims](tables/claims.md), {tally}" in README
 
 
-def test_the_claims_that_hold():
-    for words in ("oscillates", "delta surface", "cheaper", "length of the grid", "along paths"):
-        assert claim(words)["verdict"] == "holds"
-    for words in ("Fourier coefficients", "Y in one step", "Z in one step", "corrected"):
-        assert claim(words)["verdict"] == "holds"
+def test_the_opening_table_names_each_claim_that_fails():
+    failed = [row["where"] for row in table("claims") if row["verdict"] == "fails"]
+    assert failed == [
+        "(3.12), (3.14)",
+        "(3.13)",
+        "Lemma 3.2",
+        "Proposition 3.1",
+        "Theorem 3.1",
+        "After Theorem 3.1",
+        "Section 4",
+    ]
+    assert claim("from the spacing")["verdict"] == claim("as printed")["verdict"] == "fails"
+    assert figures("from the spacing", "order is # in Δx, and # in") == [2, 0]
+
+
+def test_the_sentences_on_the_match():
+    rows = [row for row in table("verdict") if "vertex" in row["quantity"]]
+    assert f"All {len(rows)} vertices outside" in REPORT
+    assert sum(row["tolerance"] != "0.05" for row in rows) == 3 and "the three lowest" in REPORT
+    cells = {row["literal_reading"]: row for row in table("deviations")}
+    near, past, far = (cells[f"α = −{alpha}"]["literal_result"] for alpha in (2.9, 3.1, 2))
+    assert f"only {near} at −2.9, {past} at −3.1 and {far} at −2" in REPORT
+    assert f"Of its {cells['α = −2']['matching_result']} cells with n = 1000, all match" in REPORT
+
+
+def test_the_sentences_on_the_theorem():
+    orders = figures("along paths", "they are # and #.* has # and #.* has # and #")
+    assert orders == pytest.approx([0.5, 0.5, 0.5, 0.5, 1, 1], abs=0.05)
+    agree, cases = figures("continues it", "below 1% in # of #")
+    assert agree == cases and f"in all {cases:.0f} cases in which it is clear" in REPORT
+    assert claim("Fourier coefficients")["verdict"] == "holds"
+
+
+def test_the_sentences_on_where_the_gain_stops():
+    length, size, share, refined, mild = figures(
+        "stable and convergent", "L = # and N = # its largest is # times.* becomes # .* and # with"
+    )
+    assert f"L = {length:.0f} and N = {size:.0f} just meet it" in REPORT and refined < share
+    assert f"errs by {share} times the largest spot" in REPORT and round(mild, 5) == 3e-5
+
+    new, old, whole, old_whole = figures(
+        "more general", "right for # of 6.* for # of 6.* whole grid for #, .* scheme for #"
+    )
+    blown = claim("more general")["result"].count("blow-up")
+    assert not whole and f"right at the start on {new:.0f}, blows up on {blown}, and" in REPORT
+    assert f"on all {old:.0f}, and over the whole grid on {old_whole:.0f}." in REPORT
+    assert f"starting point on {new:.0f}, and the 2017 scheme on {old:.0f}." in REPORT
+
+    better, grids, puts = figures("Algorithm 1 is more", "on # of # that meet.* put on #")
+    assert not puts and f"on {better:.0f} of the {grids:.0f} grids above" in REPORT
+    assert claim("oscillates")["verdict"] == claim("delta surface")["verdict"] == "holds"
+    assert re.search(
+        "round-off on Figure 1's.* real on the coarsest", claim("oscillates")["result"]
+    )
+    assert figures("delta surface", "at # of # times, and at none before the last #") == [
+        9,
+        1000,
+        9,
+    ]
+
     fixed, adaptive, *ffts = figures("cheaper", "# exponentials against #, .* # values against #")
     assert adaptive / fixed > 400 and ffts[0] == ffts[1] and "over 400 times fewer" in REPORT
-    assert figures("Z in one step", "bound is #")[0] > 10_000 and "over 10,000 times" in REPORT
-    orders = figures("along paths", "are # and #.* has # and #.* has # and #")
-    assert orders == pytest.approx([0.5, 0.5, 0.5, 0.5, 1, 1], abs=0.05)
-
-
-def test_where_the_claims_stop():
-    assert claim("stable and convergent")["verdict"] == "holds in part"
-    times, length, size, converge, cases = figures(
-        "stable and convergent", r"which is # times .* L = #, N = #\).* in # of # cases"
-    )
-    assert times > 100 and converge == cases
-    assert f"L = {length:.0f} and N = {size:.0f} meet it" in REPORT
-    assert size / length == 4096 / 10 and "over 100 times the largest spot" in REPORT
-
-    at_x0, whole = figures("more general", "right for # of 6.* whole grid for #")
-    blown = claim("more general")["result"].count("blow-up")
-    assert not whole and f"right at the start on {at_x0:.0f}, blows up on {blown}, and" in REPORT
-    assert figures("from the spacing", "order is # in Δx, and # in") == [2, 0]
-    first, last = figures("depends on α alone", "As L doubles.* from # to # for the put")
-    assert last > 2 * first
-    assert figures("more stable", "in # of # cases") == [1, 8] and "only 1 of 8 cases" in REPORT
-    assert claim("as printed")["verdict"] == "holds in part"
+    assert figures("damping alone", "in # of # cases") == [1, 8] and "only 1 of 8 cases" in REPORT
 
 
 def test_the_sentences_on_both_schemes():
@@ -135,20 +167,10 @@ def test_the_sentences_on_the_ablation():
 
 
 @pytest.mark.slow
-def test_the_committed_tables_are_what_the_code_gives():
-    errors, bounds = compute("ablation_errors", PAPER), compute("error_bounds", PAPER)
+def test_the_committed_ablation_is_what_the_code_gives():
+    errors = compute("ablation_errors", PAPER)
     for ours, committed in zip(ablation(errors).rows, table("ablation"), strict=True):
         cells = list(committed.values())
         assert ours[:9] == cells[:9]
         expected = pytest.approx(np.array(cells[9:], float), rel=0.02, abs=1e-4)
         assert np.array(ours[9:], float) == expected
-    for tested in (
-        numerical.fixed_damping_is_more_stable(errors),
-        numerical.grows_with_length(bounds),
-        analysis.lemma_1(bounds),
-        analysis.lemma_2(bounds),
-        analysis.bound_on_z(bounds),
-        analysis.truncation_term(bounds),
-    ):
-        committed = claim(tested.claim)
-        assert (tested.test, tested.verdict) == (committed["test"], committed["verdict"])

@@ -4,7 +4,9 @@ The paper's bounds are on [-L/2, L/2], so x is measured from the centre of the g
 here meets the stability condition, except where the spacing itself is varied across it.
 """
 
+import itertools
 import math
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -14,13 +16,15 @@ from ... import BSDE, ExponentialShift, Grid
 from ..._checks import Array, Function
 from ..._core.algorithm1 import ExponentialBasis
 from ..._core.basis import Generator, three_point_slopes
+from .._workflow.catalogue import stack
 from .._workflow.files import Arrays
 from .._workflow.settings import Row, Settings
 from .model import errors, exact, figure_problem, figure_row, in_market, table_problem
-from .summary import attempt, stable_row
+from .summary import attempt, least_intervals, paper_summary, stable_row
 
 _FINER = 2 ** np.arange(4)  # the factors by which a series multiplies N, or divides the step
 _LONGER = (1, 1.5, 2)  # the factors by which a series multiplies both L and N
+_LONG = 2.8  # times the figures' L; round-off starts to count on a grid much longer than that
 _SERIES_STEPS = 16  # the first n of a series that refines the step; more would only be slower
 
 
@@ -32,6 +36,7 @@ def error_bounds(settings: Settings) -> Arrays:
         **_local_errors(settings, row[1]),
         **_toward_the_edge(settings),
         **_error_in_space(settings, row),
+        **_long_grid(settings),
     }
     return {name: np.array(value) for name, value in results.items()}
 
@@ -70,26 +75,35 @@ def _plain_convolution(settings: Settings, row: Row) -> dict[str, object]:
 
 
 def _one_step_series(settings: Settings, row: Row) -> dict[str, object]:
-    """(3.12) to (3.15): the first step back from the call's payoff, as N grows and as n does."""
+    """(3.12) to (3.15), and Lemma 3.2 for one step: the first step back from the call's payoff and
+    from cos x, as N grows, as n does, and as L does."""
     steps, length, intervals = row
-    in_space = [_one_step(settings, (steps, length, intervals * k)) for k in _FINER.tolist()]
-    in_time = [_one_step(settings, (steps * k, length, 4 * intervals)) for k in _FINER.tolist()]
-    return {f"step_{name}": [each[name] for each in in_space] for name in in_space[0]} | {
-        "step_n": steps * _FINER,
-        "step_z_in_time": [each["z"] for each in in_time],
+    series = {
+        "by_N": [(steps, length, intervals * k) for k in _FINER.tolist()],
+        "by_n": [(steps * k, length, 4 * intervals) for k in _FINER.tolist()],
+        "by_L": [_lengthened(row, factor) for factor in _LONGER],
     }
+    results: dict[str, object] = {"step_n": steps * _FINER}
+    for terminal, (way, rows) in itertools.product(("call", "cosine"), series.items()):
+        found = stack([_one_step(settings, terminal, each) for each in rows])
+        results |= {f"{terminal}_{name}_{way}": values for name, values in found.items()}
+    return results
 
 
-def _one_step(settings: Settings, row: Row) -> dict[str, float]:
+def _one_step(settings: Settings, terminal: str, row: Row) -> dict[str, Any]:
     """The largest errors of Y and Z times exp(alpha x), the bound (3.13), and the f-hat in it."""
     (steps, length, intervals), problem = row, table_problem(settings)
     alpha, sigma, dt = settings["damping"], problem.volatility, problem.maturity / steps
     basis = ExponentialBasis(Grid(length, intervals), alpha, three_point_slopes)
-    payoff = np.asarray(problem.terminal(problem.x0 + basis.x))
+    if terminal == "call":
+        payoff = np.asarray(problem.terminal(problem.x0 + basis.x))
+        right = _undiscounted(settings, problem.x0 + basis.x, problem.maturity - dt, dt)
+    else:
+        payoff, moved = np.cos(basis.x), basis.x + problem.drift * dt
+        right = math.exp(-(sigma**2) * dt / 2) * np.array([np.cos(moved), -np.sin(moved)])
     shift = basis.fit(payoff)
     periodic = basis.damp(payoff, basis.x, shift)
     rows = basis.undo(*basis.multiply(fft.rfft(periodic[:-1]), shift, _generator(problem), dt), 1)
-    right = _undiscounted(settings, problem.x0 + basis.x, problem.maturity - dt, dt)
     y_error, slope_error = (np.abs(rows - right) * basis.damping).max(axis=1)
 
     f_hat, root = np.abs(periodic).max(), sigma * math.sqrt(2 * math.pi * dt)
@@ -145,11 +159,12 @@ def _toward_the_edge(settings: Settings) -> dict[str, object]:
 def _error_in_space(settings: Settings, row: Row) -> dict[str, object]:
     """The terms of Theorem 3.1 that hold the spacing, by the error of the price at the spot.
 
-    Table 1's problem has no error in time. With the kink integrated it has none from sampling
-    either, and only the modes that the grid cuts off are left. The strike is put on a node, so
-    that its place in a cell does not change from one grid to the next.
+    The option is a put, whose payoff is Lipschitz as the theorem assumes, in the market of Table 1,
+    which leaves no error in time. With the kink integrated there is none from sampling either, and
+    only the modes that the grid cuts off are left. The strike is on a node, so that its place in a
+    cell does not change from one grid to the next.
     """
-    at_the_money = in_market(settings, strike=settings["market"]["spot"])
+    at_the_money = in_market(settings, strike=settings["market"]["spot"]) | {"payoff": "put"}
     steps, length, intervals = row
 
     def at_spot(option: Settings, on: Row, *, kinks: bool = False) -> float:
@@ -160,7 +175,9 @@ def _error_in_space(settings: Settings, row: Row) -> dict[str, object]:
     fewer = [_SERIES_STEPS * k for k in _FINER.tolist()]
     intervals = stable_row(settings, (fewer[-1], length, intervals))[2]
     one_step = in_market(at_the_money, maturity=settings["market"]["maturity"] / steps)
-    least = length / settings["market"]["volatility"] * (2 / one_step["market"]["maturity"]) ** 0.5
+    least = least_intervals(
+        length, settings["market"]["volatility"], one_step["market"]["maturity"]
+    )
     sizes = [2 * math.ceil(max(2, share * least / 2)) for share in (0.25, 0.5, 1)]
     return {
         "space_n": fewer,
@@ -171,6 +188,22 @@ def _error_in_space(settings: Settings, row: Row) -> dict[str, object]:
         "cut_stability": np.array(sizes) / least,
         "cut_errors": [at_spot(one_step, (1, length, size), kinks=True) for size in sizes],
     }
+
+
+def _long_grid(settings: Settings) -> dict[str, object]:
+    """Proposition 3.1: the call's largest error over the largest spot, on a long grid that just
+    meets the condition, then with the mesh refined, and then with a milder damping instead."""
+    market, (steps, length, _) = settings["market"], figure_row(settings)
+    length *= _LONG
+    least = least_intervals(length, market["volatility"], market["maturity"] / steps)
+    row = (steps, length, 32 * math.ceil(least / 32))  # the FFT is quick on a multiple of 32
+    summaries = [
+        paper_summary(settings, row),
+        paper_summary(settings, (4 * steps, length, 2 * row[2])),
+        paper_summary(settings | {"damping": -0.5}, row),
+    ]
+    largest_spot = market["spot"] * math.exp(length / 2)
+    return {"long_row": row, "long_shares": stack(summaries)["price_largest"] / largest_spot}
 
 
 def _price_errors(settings: Settings, row: Row) -> Array:

@@ -10,6 +10,7 @@ from ... import BSDE, ConvergenceError, ExponentialShift, Grid, Solution, solve
 from ..._checks import Array
 from ..._core.algorithm1 import ExponentialBasis
 from ..._core.basis import Basis, three_point_slopes
+from .._workflow.catalogue import settings_for, stack
 from .._workflow.files import Arrays
 from .._workflow.settings import Row, Settings, sweep_rows
 from .model import (
@@ -22,8 +23,11 @@ from .model import (
     in_market,
     table_problem,
 )
+from .replication import table1_row
+from .summary import prefixed
 
 DIVIDEND = 0.03  # the paper's results have none, so this yield is used to test its driver
+DAMPINGS = (-2.0, -2.9, -3.1)  # tried in place of the paper's -3, which only a figure's title gives
 
 
 class _OneCellShort(ExponentialBasis):
@@ -77,12 +81,23 @@ def literal(settings: Settings) -> Arrays:
         "discount": [column(euler_discount, "abs_error_z"), cells["abs_error_z"]],
         "stencil": [abs(three_point - cells["delta_bs"]), cells["abs_error_fd"]],
         "stencil_spot": [abs(in_spot - cells["delta_bs"]), cells["abs_error_fd"]],
-        "damping": [right_edge(figure, ExponentialShift(-2))[0], matched[0]],
         "floor_edge": [right_edge(figure_problem(settings), boundary)[0], matched[0]],
         "floor_coarse": [column(each, "abs_error_z", coarse) for each in (unfloored, table)],
         "dividend": _dividend(settings),
     }
-    return {name: np.array(values) for name, values in results.items()}
+    return {name: np.array(values) for name, values in results.items()} | _other_dampings(settings)
+
+
+def _other_dampings(settings: Settings) -> Arrays:
+    """The rows of Table 1 that have the fewest steps, under each of `DAMPINGS`."""
+    fewest = [row for row in sweep_rows(settings) if row[0] == min(settings["sweep"]["steps"])]
+    rows = [
+        {"damping": np.array(damping)}
+        | table1_row(settings_for("sweep", settings | {"damping": damping}, row))
+        for damping in DAMPINGS
+        for row in fewest
+    ]
+    return prefixed("other", stack(rows))
 
 
 def _dividend(settings: Settings) -> list[float]:

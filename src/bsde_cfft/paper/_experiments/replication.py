@@ -20,9 +20,10 @@ def exponential_errors(settings: Settings) -> Arrays:
     return errors(settings, solution) | _for_titles(settings) | {"damping": np.array(damping)}
 
 
-def delta_surface(settings: Settings) -> Arrays:
+def delta_surface(settings: Settings, drawn: int = 40) -> Arrays:
+    """The delta at maturity, and at `drawn` earlier times."""
     problem, steps = figure_problem(settings, floor=True), settings["grid"]["steps"]
-    times = np.unique(np.round(np.linspace(0, steps, 41))) / steps * problem.maturity
+    times = np.unique(np.round(np.linspace(0, steps, drawn + 1))) / steps * problem.maturity
     solution = solve_on_grid(
         problem,
         figure_grid(settings),

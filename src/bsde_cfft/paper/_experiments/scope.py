@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtr
 
-from ... import BSDE, ExponentialShift, Solution
+from ... import BSDE, ExponentialShift, LinearShift, Solution
 from ..._checks import Array
 from ...finance import Call, Market, price
 from .._workflow.files import Arrays
@@ -15,7 +15,7 @@ from .._workflow.settings import Settings
 from .literal import printed_driver
 from .model import exact, figure_problem, figure_row, in_market
 from .replication import delta_surface, exponential_errors
-from .summary import attempt
+from .summary import attempt, prefixed
 
 _SPREAD, _DIVIDEND = 0.02, 0.05  # R - r, and a yield at which early exercise is worth something
 _SIGMA = 0.2  # the paper's, so that the edges are as far from x0 as in its figures
@@ -48,14 +48,15 @@ _GENERAL: dict[str, tuple[Any, Any, Callable[[Array], Array]]] = {
 
 
 def surface_errors(settings: Settings) -> Arrays:
-    """Figure 3's errors at each time before maturity, and Figure 2's relative ones at the spot."""
-    surface, spot = delta_surface(settings), settings["market"]["spot"]
+    """Figure 3's errors at every step before maturity, and Figure 2's relative ones at the spot."""
+    surface, spot = delta_surface(settings, settings["grid"]["steps"]), settings["market"]["spot"]
     right = exact(settings, spot * np.exp(surface["x"]), surface["t"][:-1, None]).delta
     errors = np.abs(surface["delta"][:-1] - right)
     figure2, quote, middle = exponential_errors(settings), exact(settings, spot), len(errors.T) // 2
     at_spot = [figure2["price"][middle] / quote.value, figure2["delta"][middle] / quote.delta]
     return {
         "largest": errors.max(axis=1),
+        "place": surface["x"][errors.argmax(axis=1)] + np.log(spot / settings["market"]["strike"]),
         "edge": errors[:, [0, -1]].max(axis=1),
         "at_spot": np.array(at_spot),
     }
@@ -65,7 +66,12 @@ def other_problems(settings: Settings) -> Arrays:
     def solved(problem: BSDE) -> Solution | None:
         return attempt(problem, figure_row(settings), ExponentialShift(settings["damping"]))
 
-    return _american_calls(settings, solved) | _general_bsdes(solved)
+    def by_2017(problem: BSDE) -> Solution | None:
+        return attempt(problem, figure_row(settings), LinearShift())
+
+    general = prefixed("general", _general_bsdes(solved))
+    baseline = prefixed("general_2017", _general_bsdes(by_2017))
+    return _american_calls(settings, solved) | general | baseline
 
 
 def _american_calls(settings: Settings, solved: Callable[[BSDE], Solution | None]) -> Arrays:
@@ -100,4 +106,4 @@ def _general_bsdes(solved: Callable[[BSDE], Solution | None]) -> Arrays:
         error = np.abs(solution.y - right) / np.maximum(1, np.abs(right))
         rows.append([error[solution.intervals // 2], error.max()])
     at_x0, largest = np.transpose(rows)
-    return {"general": np.array(list(_GENERAL)), "general_x0": at_x0, "general_largest": largest}
+    return {"name": np.array(list(_GENERAL)), "x0": at_x0, "largest": largest}

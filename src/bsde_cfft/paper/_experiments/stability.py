@@ -2,6 +2,8 @@
 
 import itertools
 
+import numpy as np
+
 from .._workflow.catalogue import stack
 from .._workflow.files import Arrays
 from .._workflow.settings import Settings
@@ -21,6 +23,7 @@ def stability_map(settings: Settings) -> Arrays:
     return stack(
         [
             grid_columns(settings, row)
+            | {"largest_spot": settings["market"]["spot"] * np.exp(row[1] / 2)}
             | prefixed("linear", linear_summary(settings, row))
             | prefixed("exponential", paper_summary(settings, row))
             for row in rows

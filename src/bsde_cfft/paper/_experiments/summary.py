@@ -1,5 +1,7 @@
 """The errors of one solve, reduced to the few numbers by which schemes are compared."""
 
+import math
+
 import numpy as np
 
 from ... import BSDE, ConvergenceError, ExponentialShift, LinearShift, Solution
@@ -11,24 +13,30 @@ from .model import euler, signed_errors, table_problem
 
 _PLACES = ("left", "spot", "right", "edge", "largest", "out_of_the_money")
 _NAMES = [f"{quantity}_{place}" for quantity in ("price", "delta") for place in _PLACES]
+# The errors of the delta that count toward its changes of sign: those that Figures 1 and 2 would
+# show, and those that are well above the 2017 scheme's round-off, which reaches 3e-9 in Figure 1.
+_LEVELS = {"sign_changes": np.exp(CUT_OFF), "large_sign_changes": 1e-7}
 
 
 def summary(settings: Settings, solution: Solution | None) -> Arrays:
-    """Absolute errors by name, such as `price_left` or `delta_largest`, and `sign_changes`.
+    """Absolute errors by name, such as `price_left` or `delta_largest`, and changes of sign.
 
     The places are the two end nodes, the spot, the worse end node, the whole grid, and the quarter
-    of the grid that is farthest out of the money. `sign_changes` counts how often the delta's
-    error changes sign, where Figures 1 and 2 would show it. With no solution all are infinite.
+    of the grid that is farthest out of the money. With no solution all are infinite.
     """
     if solution is None:
-        return dict.fromkeys([*_NAMES, "sign_changes"], np.array(np.inf))
+        return dict.fromkeys([*_NAMES, *_LEVELS], np.array(np.inf))
     signed, size = signed_errors(settings, solution), solution.intervals
     quarter = slice(size // 4) if settings["payoff"] == "call" else slice(-(size // 4), None)
     places = (0, size // 2, -1, [0, -1], slice(None), quarter)
     found = [np.abs(signed[q][place]).max() for q in ("price", "delta") for place in places]
-    visible = signed["delta"][np.abs(signed["delta"]) > np.exp(CUT_OFF)]
-    sign_changes = np.count_nonzero(np.diff(np.sign(visible)))
-    return dict(zip(_NAMES, found, strict=True)) | {"sign_changes": np.array(sign_changes, float)}
+    counts = {
+        name: np.diff(np.sign(signed["delta"][np.abs(signed["delta"]) > level])).astype(bool)
+        for name, level in _LEVELS.items()
+    }
+    return dict(zip(_NAMES, found, strict=True)) | {
+        name: np.array(changes.sum(), float) for name, changes in counts.items()
+    }
 
 
 def attempt(problem: BSDE, row: Row, boundary: BoundaryScheme) -> Solution | None:
@@ -58,10 +66,15 @@ def prefixed(prefix: str, arrays: Arrays) -> Arrays:
     return {f"{prefix}_{name}": values for name, values in arrays.items()}
 
 
+def least_intervals(length: float, volatility: float, dt: float) -> float:
+    """The right side of the condition on N in the paper's Proposition 3.1."""
+    return length / volatility * math.sqrt(2 / dt)
+
+
 def grid_columns(settings: Settings, row: Row) -> Arrays:
     """n, L and N, and the ratio of N to the least that the paper's Proposition 3.1 allows."""
     (steps, length, intervals), market = row, settings["market"]
-    least = length / market["volatility"] * np.sqrt(2 * steps / market["maturity"])
+    least = least_intervals(length, market["volatility"], market["maturity"] / steps)
     columns = {"n": steps, "L": length, "N": intervals, "stability": intervals / least}
     return {name: np.array(value) for name, value in columns.items()}
 

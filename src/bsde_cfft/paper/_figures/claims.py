@@ -9,25 +9,35 @@ from matplotlib.ticker import NullLocator
 
 from .._tables.claims.claim import order
 from .._workflow.files import Arrays
-from .style import BLUE, GREEN, GREY, ORANGE, panels
+from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, panels
 
-_DECADES = 6  # of the ratio, on each side of 1, that the colours span
-_MAPS = {
-    "price_edge": "Price, at the worse edge",
-    "price_largest": "Price, largest over the grid",
-    "delta_largest": "Delta, largest over the grid",
+_DECADES = 6  # on each side of 1, that the colours span
+_RATIOS = {
+    "price_largest": "Largest price error",
+    "delta_largest": "Largest delta error",
+    "price_edge": "Price error at the edges",
 }
 
 
 def stability(grids: Arrays, sweep: Arrays) -> Figure:
-    title = "The error of the 2025 scheme over that of the 2017 scheme, for the call"
-    figure, axes = panels(title, 2, 2, 7.2)
-    for ax, (name, label) in zip(axes.flat, _MAPS.items(), strict=False):
-        image = _ratio_map(ax, grids, sweep, name)
-        ax.set_title(f"{label}, $n = {grids['n'][0]}$")
-    _table1_ratios(axes[1, 1], sweep)
+    title = f"Proposition 3.1: the 2025 scheme on the call, with $n = {grids['n'][0]}$"
+    figure, axes = panels(title, 3, 2, 9.6)
+    with np.errstate(all="ignore"):  # the error of a solution that blew up is infinite
+        own = {
+            "price error over the largest spot": grids["exponential_price_largest"]
+            / grids["largest_spot"],
+            "delta error": grids["exponential_delta_largest"],
+        }
+        for ax, (name, errors) in zip(axes[0], own.items(), strict=True):
+            image = _map(ax, grids, sweep, np.log10(errors), "PuOr_r")
+            ax.set_title(f"Its largest {name}")
+    figure.colorbar(image, ax=axes[0], label=r"$\log_{10}$ of the error", extend="both")
+    for ax, (name, heading) in zip(axes[1:].flat, _RATIOS.items(), strict=False):
+        image = _map(ax, grids, sweep, _log_ratio(grids, name), "RdBu_r")
+        ax.set_title(f"{heading}, over the 2017 scheme's")
+    _table1_ratios(axes[2, 1], sweep)
     label = r"$\log_{10}$ of the ratio: the 2025 scheme is better where it is negative"
-    figure.colorbar(image, ax=axes, location="bottom", label=label, aspect=45, extend="both")
+    figure.colorbar(image, ax=axes[1:], label=label, aspect=45, extend="both")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
@@ -37,17 +47,17 @@ def _log_ratio(rows: Arrays, name: str) -> Any:
         return np.log10(rows[f"exponential_{name}"] / rows[f"linear_{name}"])
 
 
-def _ratio_map(ax: Any, grids: Arrays, sweep: Arrays, name: str) -> Any:
+def _map(ax: Any, grids: Arrays, sweep: Arrays, logs: Any, colour_map: str) -> Any:
     """One cell for each L and N. The cells are of one size, although the lengths are uneven."""
     lengths, sizes = np.unique(grids["L"]), np.unique(grids["N"])
-    ratios = _log_ratio(grids, name).reshape(len(lengths), len(sizes)).T
-    colours = np.clip(ratios, -_DECADES, _DECADES)
+    logs = logs.reshape(len(lengths), len(sizes)).T
+    colours = np.clip(logs, -_DECADES, _DECADES)
     scale = Normalize(-_DECADES, _DECADES)
-    image = ax.imshow(colours, origin="lower", aspect="auto", cmap="RdBu_r", norm=scale)
-    for (j, i), ratio in np.ndenumerate(ratios):
-        colour = "white" if abs(ratio) > 0.6 * _DECADES else "black"
+    image = ax.imshow(colours, origin="lower", aspect="auto", cmap=colour_map, norm=scale)
+    for (j, i), log in np.ndenumerate(logs):
+        colour = "white" if abs(log) > 0.6 * _DECADES else "black"
         ax.text(
-            i, j, f"{ratio:z.1f}".replace("-", "−"), ha="center", va="center", color=colour, size=9
+            i, j, f"{log:z.1f}".replace("-", "−"), ha="center", va="center", color=colour, size=9
         )
 
     # The condition is drawn between the cells that meet it and those that do not.
@@ -56,7 +66,7 @@ def _ratio_map(ax: Any, grids: Arrays, sweep: Arrays, name: str) -> Any:
     label = r"the condition $N \geq (L/\sigma)\sqrt{2/\Delta t}$ is met above this line"
     ax.stairs(broken - 0.5, sides, baseline=None, color="black", linewidth=2, label=label)
     in_table = set(zip(sweep["L"], sweep["N"], strict=True))
-    cells = [(i, j) for j, i in np.ndindex(ratios.shape) if (lengths[i], sizes[j]) in in_table]
+    cells = [(i, j) for j, i in np.ndindex(logs.shape) if (lengths[i], sizes[j]) in in_table]
     i, j = np.reshape(cells, (-1, 2)).T
     ax.plot(i - 0.33, j + 0.3, "o", color="black", mfc="white", label="a grid of Table 1")
     ax.set_xticks(range(len(lengths)), [f"{length:g}" for length in lengths])
@@ -85,35 +95,85 @@ def _table1_ratios(ax: Any, sweep: Arrays) -> None:
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.xaxis.set_minor_locator(NullLocator())
     ax.set(
-        title="Price, at the worse edge: each row of Table 1",
+        title="That ratio for each row of Table 1",
         xlabel="$N$ over the least that the condition allows",
         ylabel=r"$\log_{10}$ of the ratio",
     )
-    ax.legend(loc="lower left", handletextpad=0, borderaxespad=0)
+    ax.legend(loc="lower left", handletextpad=0, frameon=True, edgecolor=GREY)
 
 
-def theorem(paths: Arrays) -> Figure:
-    grid = f"$L = {paths['L']:g}$, $N = {paths['N']}$"
-    title = f"Theorem 3.1: the paper's scheme along {paths['paths']} paths, {grid}"
-    figure, axes = panels(title, columns=2, height=5, sharey=True)
-    dt, titles = paths["dt"], ("Call: $g$ is not Lipschitz in $x$", "Put: $g$ is Lipschitz in $x$")
-    for ax, payoff, heading in zip(axes, ("call", "put"), titles, strict=True):
-        for name, label, style in (
-            ("theorem", "the theorem's error", {"color": BLUE, "marker": "o"}),
-            (
-                "held_still",
-                "the exact $Y$, held still",
-                {"color": ORANGE, "marker": "s", "linestyle": "", "markersize": 9, "mfc": "none"},
-            ),
-            ("at_steps", "the scheme, at the steps", {"color": GREEN, "marker": "o"}),
-        ):
-            errors = paths[f"{payoff}_{name}"]
-            ax.loglog(dt, errors, label=f"{label}: slope {order(dt, errors):.2f}", **style)
-        half = 2 * paths[f"{payoff}_held_still"][0] * np.sqrt(dt / dt[0])
-        ax.loglog(dt, half, "--", color=GREY, label="slope 1/2")
-        ax.set_xticks(dt, [f"$T/{n}$" for n in paths["n"]])
-        ax.xaxis.set_minor_locator(NullLocator())
-        ax.set(title=heading, xlabel=r"$\Delta t$")
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17))
-    axes[0].set_ylabel("mean error of $Y$, in the worst step")
+def theorem(refined: Arrays, paths: Arrays) -> Figure:
+    figure, axes = panels("Theorem 3.1: where its bound fails, and where it holds", 2, 2, 9.4)
+    _under_refinement(axes[0, 0], refined)
+    _missing_term(axes[0, 1], refined)
+    for ax, payoff in zip(axes[1], ("call", "put"), strict=True):
+        _along_paths(ax, paths, payoff)
+    for ax in axes.flat:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=1 + (ax is axes[0, 1]))
     return figure
+
+
+def _steps_axis(ax: Any, dt: Any, steps: Any) -> None:
+    ax.set_xticks(dt, [f"$T/{n}$" for n in steps])
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.set_xlabel(r"$\Delta t$")
+
+
+def _under_refinement(ax: Any, refined: Arrays) -> None:
+    for name, label, colour, style in (
+        ("cosine", r"$\cos x$", BLUE, "o-"),
+        ("put", "a put", GREEN, "s-"),
+        ("put_floored", "the put, with the floor", GREEN, "s--"),
+        ("cosine_2017", r"$\cos x$, by the 2017 scheme", ORANGE, "o-"),
+    ):
+        ax.loglog(1 / refined["n"], refined[name], style, color=colour, label=label)
+    _steps_axis(ax, 1 / refined["n"], refined["n"])
+    ax.set(
+        title="Errors that persist as $\\Delta t$ and $\\Delta x$ shrink\n"
+        rf"$\sigma = 1$, $L = {refined['L']:g}$, $\alpha = {refined['damping']:g}$, no driver",
+        ylabel="error of $Y_0$",
+    )
+
+
+def _missing_term(ax: Any, refined: Arrays) -> None:
+    dampings, sigmas = refined["term_damping"], refined["term_volatility"]
+    for damping, colour in zip(np.unique(dampings), (BLUE, PURPLE, GREEN), strict=True):
+        ax.plot([], [], color=colour, label=rf"$\alpha = {damping:g}$")
+        for sigma, marker in zip(np.unique(sigmas), "vos", strict=True):
+            rows = (dampings == damping) & (sigmas == sigma)
+            lengths = refined["term_length"][rows]
+            ax.semilogy(lengths, abs(refined["term_predicted"][rows]), color=colour)
+            ax.semilogy(lengths, abs(refined["term_error"][rows]), marker, color=colour, mfc="none")
+    for sigma, marker in zip(np.unique(sigmas), "vos", strict=True):
+        ax.plot([], [], marker, color="black", mfc="none", label=rf"$\sigma = {sigma:g}$")
+    ax.set(
+        title="The missing term (lines) and the error (marks)\n"
+        "for $\\cos x$; marks off a line are round-off",
+        xlabel="length $L$",
+        ylabel="error of $Y_0$ on a fine grid",
+        xticks=lengths,
+        ylim=(1e-16, 1e13),
+    )
+
+
+def _along_paths(ax: Any, paths: Arrays, payoff: str) -> None:
+    dt = paths["dt"]
+    for name, label, style in (
+        ("theorem", "the theorem's error", {"color": BLUE, "marker": "o"}),
+        (
+            "held_still",
+            "the exact $Y$, held still",
+            {"color": ORANGE, "marker": "s", "linestyle": "", "markersize": 9, "mfc": "none"},
+        ),
+        ("at_steps", "the scheme, at the steps", {"color": GREEN, "marker": "o"}),
+    ):
+        errors = paths[f"{payoff}_{name}"]
+        ax.loglog(dt, errors, label=f"{label}: slope {order(dt, errors):.2f}", **style)
+    half = 2 * paths[f"{payoff}_held_still"][0] * np.sqrt(dt / dt[0])
+    ax.loglog(dt, half, "--", color=GREY, label="slope 1/2")
+    _steps_axis(ax, dt, paths["n"])
+    ax.set(
+        title=f"A {payoff} in the paper's market, with the floor\n"
+        f"{paths['paths']} paths, $L = {paths['L']:g}$, $N = {paths['N']}$",
+        ylabel="mean error of $Y$, in the worst step",
+    )

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._tables.published import CUT_OFF
+from .._tables.published import CUT_OFF, ROUND_OFF_BAND, curve
+from .._tables.verdict import changed
 from .._workflow.files import Arrays
-from .style import BLUE, ORANGE, panels
+from .._workflow.settings import Settings
+from .style import BLUE, GREY, ORANGE, panels
 
 _TOP = 10  # of the paper's axes; larger errors raise it
 _SPIKE = 10  # a rise in log error, within the last hundredth of the grid, that gets a label
@@ -40,14 +42,14 @@ def plot_errors(axes: Any, errors: Arrays, prefix: str = "", **line: Any) -> Non
         # gap there, because a vertical line would look like data.
         drops = np.flatnonzero(np.abs(np.diff(logs)) > _TOP - CUT_OFF)
         logs[drops + (logs[drops] > logs[drops + 1])] = np.nan
-        (curve,) = ax.plot(x, logs, linewidth=1, scaley=False, **line)
+        (drawn,) = ax.plot(x, logs, linewidth=1, scaley=False, **line)
         # Mark an error that is confined to the last nodes, which would look like part of the frame.
         inner = len(x) // 100
         spikes = [
             i for i, j in ((0, inner), (-1, -1 - inner)) if logs[i] > max(logs[j], CUT_OFF) + _SPIKE
         ]
         for i in spikes:
-            ax.plot(x[i], logs[i], "o", color=curve.get_color(), scaley=False)
+            ax.plot(x[i], logs[i], "o", color=drawn.get_color(), scaley=False)
             ax.annotate("  at the edge  ", (x[i], logs[i]), ha="right" if i else "left", va="top")
         margin = 0.03 * (x[-1] - x[0]) * bool(spikes or ax.texts)
         highest = 5 * np.ceil(np.fmax.reduce(logs, initial=0) / 5)
@@ -84,6 +86,26 @@ def comparison(linear: Arrays, exponential: Arrays) -> Figure:
     axes[0, 1].set_title(exponential_label(exponential))
     for ax in axes.flat:
         ax.label_outer()
+    return figure
+
+
+def overlay(linear: Arrays, exponential: Arrays, settings: Settings) -> Figure:
+    figure = comparison(linear, exponential)
+    title = f"The published curves over ours: {grid_label(linear)}"
+    if changes := changed(settings, "payoff", "market", "grid", "damping"):
+        title += f"\nNot comparable, for these settings are not the paper's: {', '.join(changes)}"
+    figure.suptitle(title, wrap=True)
+    axes = np.reshape(np.array(figure.axes), (2, 2))
+    for (row, column), ax in np.ndenumerate(axes):
+        ours = ax.lines[0]
+        ours.set(linewidth=3.5, alpha=0.45, label=f"ours, for Figure {column + 1}")
+        vertices = curve(column + 1, ("price", "delta")[row])
+        (theirs,) = ax.plot(*vertices, color="black", linewidth=0.6, label="published")
+    for ax in axes[:, 0]:
+        band = ax.axvspan(*ROUND_OFF_BAND, color=GREY, alpha=0.12, linewidth=0)
+    band.set_label("round-off, which depends on the processor")
+    handles = [*(ax.lines[0] for ax in axes[0]), theirs, band]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, columnspacing=1.2)
     return figure
 
 

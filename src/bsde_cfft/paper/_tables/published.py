@@ -6,8 +6,14 @@ Our results are compared with these, and are never computed from them.
 import csv
 from importlib.resources import files
 
+import numpy as np
+
+from ..._checks import Array
+
 READING_TOLERANCE = 0.05
 CUT_OFF = -30.0  # Figures 1 and 2 show nothing below this
+# Between these values of ln(S/K), Figure 1 shows the round-off of the authors' computer.
+ROUND_OFF_BAND = (-3.8, -0.85)
 
 # Natural logs of the absolute errors, read from the vector paths of the arXiv PDF at these
 # ln(S/K). None stands for a curve below the cut-off.
@@ -28,8 +34,27 @@ READINGS: dict[tuple[int, str], tuple[float | None, ...]] = {
 
 def table1() -> dict[tuple[int, float, int], dict[str, str]]:
     """The cells of Table 1 as printed, by (n, L, N) and column."""
-    text = files(__package__).joinpath("published_table1.csv").read_text(encoding="utf-8")
     return {
         (int(row.pop("n")), float(row.pop("L")), int(row.pop("N"))): row
-        for row in csv.DictReader(text.splitlines())
+        for row in _rows("published_table1.csv")
     }
+
+
+def curve(figure: int, quantity: str) -> Array:
+    """Rows of ln(S/K) and of the log error, at each vertex of a curve in Figure 1 or 2.
+
+    The vertices are those of the vector paths in the arXiv PDF, in the units of the axes. Each lies
+    on a node of the grid. The plot leaves out the nodes at which the curve is nearly straight.
+    """
+    return np.transpose(
+        [
+            (float(row["moneyness"]), float(row["log_error"]))
+            for row in _rows("published_curves.csv")
+            if (row["figure"], row["quantity"]) == (str(figure), quantity)
+        ]
+    )
+
+
+def _rows(name: str) -> list[dict[str, str]]:
+    text = files(__package__).joinpath(name).read_text(encoding="utf-8")
+    return list(csv.DictReader(text.splitlines()))

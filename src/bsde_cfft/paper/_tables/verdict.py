@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._checks import Array
 from .._workflow.files import Arrays
 from .._workflow.settings import PAPER, Settings, as_call_at_one_rate, flatten
 from . import published
@@ -12,6 +13,17 @@ from .replication import TABLE1_COLUMNS, as_printed
 
 MATCH, MISMATCH, NOT_COMPARABLE = "match", "MISMATCH", "not comparable"
 Row = tuple[str, str, str, str, bool]  # what, published, ours, tolerance, whether they agree
+
+# The 2017 scheme's round-off adds up, over Figure 1's steps, to an offset of the price of up to
+# 3e-9, which depends on the processor. That shows at the vertices whose own errors are below 1e-7.
+_OFFSET = 5e-9
+_NOISE_FACTOR = 3  # by which the noise of two computers may differ
+_METHOD = (
+    "A reading is the natural log of an error at a round value of ln(S/K). A vertex is a point of "
+    "a published curve, and is compared at its own node. From ln(S/K) = {:g} to {:g}, Figure 1 "
+    "shows round-off, which no two computers share. No reading lies there, and the noise is "
+    "compared instead: the median change of the error from one vertex to the next."
+).format(*published.ROUND_OFF_BAND)
 
 
 def changed(settings: Settings, *sections: str) -> list[str]:
@@ -23,27 +35,34 @@ def changed(settings: Settings, *sections: str) -> list[str]:
 
 
 def verdict(linear: Arrays, exponential: Arrays, sweep: Arrays, settings: Settings) -> Table:
+    changes = {
+        "Figure 1": changed(settings, "payoff", "market", "grid"),
+        "Figure 2": changed(settings, "payoff", "market", "grid", "damping"),
+        "Table 1": changed(as_call_at_one_rate(settings), "market", "sweep", "damping"),
+    }
     rows, summary = [], []
-    in_figure1 = changed(settings, "payoff", "market", "grid")
-    in_figure2 = changed(settings, "payoff", "market", "grid", "damping")
-    in_table1 = changed(as_call_at_one_rate(settings), "market", "sweep", "damping")
-    for result, unit, comparisons, changes in (
-        ("Figure 1", "readings", _readings(1, linear), in_figure1),
-        ("Figure 2", "readings", _readings(2, exponential), in_figure2),
-        ("Table 1", "computed cells", _cells(sweep), in_table1),
-    ):
-        if differences := ", ".join(changes):
-            rows.append([result, f"changed: {differences}", "", "", "", NOT_COMPARABLE])
+    for result, names in changes.items():
+        if names:
+            rows.append([result, f"changed: {', '.join(names)}", "", "", "", NOT_COMPARABLE])
             summary.append(
-                f"- {result}: no longer comparable with the paper; changed: {differences}."
+                f"- {result}: no longer comparable with the paper; changed: {', '.join(names)}."
             )
+    if changes["Figure 2"]:  # nothing is read from Figure 3, so it has no rows of its own
+        summary.append("- Figure 3 and the comparison: no longer comparable, as Figure 2.")
+    for result, unit, comparisons in (
+        ("Figure 1", "readings", _readings(1, linear)),
+        ("Figure 2", "readings", _readings(2, exponential)),
+        ("Table 1", "computed cells", cells(sweep)),
+        ("Figure 1", "vertices outside its band of round-off", _vertices(1, linear)),
+        ("Figure 1", "levels of the noise inside that band", _noise(linear)),
+        ("Figure 2", "vertices", _vertices(2, exponential)),
+    ):
+        if changes[result]:
             continue
-        block = [[result, *cells, MATCH if agrees else MISMATCH] for *cells, agrees in comparisons]
+        block = [[result, *texts, MATCH if agrees else MISMATCH] for *texts, agrees in comparisons]
         matches = sum(row[-1] == MATCH for row in block)
         summary.append(f"- {result}: {matches} of {len(block)} {unit} match.")
         rows += block
-    if in_figure2:  # nothing is read from Figure 3, so it has no rows of its own
-        summary.append("- Figure 3 and the comparison: no longer comparable, as Figure 2.")
     outcomes = {row[-1] for row in rows}
     headline = (
         "Mismatch"
@@ -54,7 +73,7 @@ def verdict(linear: Arrays, exponential: Arrays, sweep: Arrays, settings: Settin
     )
     return Table(
         "Verdict",
-        "\n".join([f"**{headline}.**", "", *summary]),
+        "\n".join([f"**{headline}.**", "", *summary, "", _METHOD]),
         ["result", "quantity", "published", "ours", "tolerance", "verdict"],
         [[str(cell) for cell in row] for row in rows],
     )
@@ -88,7 +107,46 @@ def _readings(figure: int, errors: Arrays) -> Iterator[Row]:
                 )
 
 
-def _cells(sweep: Arrays) -> Iterator[Row]:
+def _at_vertices(figure: int, quantity: str, errors: Arrays) -> tuple[Array, Array, Array, Array]:
+    """At each vertex: ln(S/K), the published error, ours, and whether it is in the band."""
+    x, logs = published.curve(figure, quantity)
+    nodes = np.abs(errors["moneyness"] - x[:, None]).argmin(axis=1)
+    low, high = published.ROUND_OFF_BAND
+    return x, np.exp(logs), errors[quantity][nodes], (figure == 1) & (low < x) & (x < high)
+
+
+def _vertices(figure: int, errors: Arrays) -> Iterator[Row]:
+    tolerance = published.READING_TOLERANCE
+    for quantity in ("price", "delta"):
+        offset = _OFFSET if (figure, quantity) == (1, "price") else 0.0
+        *curves, in_band = _at_vertices(figure, quantity, errors)
+        for x, theirs, ours in np.transpose(curves)[~in_band]:
+            logs = np.log([theirs, max(ours, 1e-300)])
+            near_round_off = offset > tolerance * theirs
+            yield (
+                f"ln {quantity} error at the vertex ln(S/K) = {x:.4f}",
+                f"{logs[0]:.2f}",
+                f"{logs[1]:.2f}",
+                f"{offset:g} in the error itself" if near_round_off else f"{tolerance}",
+                abs(ours - theirs) <= offset if near_round_off else np.ptp(logs) <= tolerance,
+            )
+
+
+def _noise(errors: Arrays) -> Iterator[Row]:
+    for quantity in ("price", "delta"):
+        _, *curves, in_band = _at_vertices(1, quantity, errors)
+        theirs, ours = (np.median(np.abs(np.diff(curve[in_band]))) for curve in curves)
+        yield (
+            f"noise of the {quantity} error over {np.count_nonzero(in_band)} vertices",
+            f"{theirs:.1e}",
+            f"{ours:.1e}",
+            f"a factor of {_NOISE_FACTOR}",
+            theirs / _NOISE_FACTOR <= ours <= theirs * _NOISE_FACTOR,
+        )
+
+
+def cells(sweep: Arrays) -> Iterator[Row]:
+    """Each computed cell of the rows of Table 1 that `sweep` holds."""
     table = published.table1()
     for i, (n, length, size) in enumerate(
         zip(*(sweep[key].tolist() for key in "nLN"), strict=True)

@@ -8,7 +8,13 @@ import numpy as np
 from ...._checks import Array
 from ..._workflow.files import Arrays
 
-HOLDS, IN_PART, FAILS = "holds", "holds in part", "fails"
+HOLDS, IN_PART, FAILS, NOT_TESTED = "holds", "holds in part", "fails", "not tested"
+# These kinds of claim are stated for all cases, so one case within their assumptions refutes them.
+LEMMA, PROPOSITION, THEOREM = "lemma", "proposition", "theorem"
+BOUND, ORDER, FORMULA = "bound", "order", "formula"
+EXPERIENCE = "experience"  # a report of what the authors saw, which may be true of some cases
+OURS = "ours"  # a statement of our own, which is tested like a report and is not counted
+
 ORDER_SLACK = 0.1  # how far a fitted order may fall short of the claimed one, for a short series
 _ROUND_OFF = 1e-12  # a smaller error shows the processor, and not the scheme
 
@@ -16,13 +22,18 @@ _ROUND_OFF = 1e-12  # a smaller error shows the processor, and not the scheme
 class Claim(NamedTuple):
     claim: str
     where: str
+    kind: str
     test: str  # the cases, and what each must meet
     result: str
     passed: Sequence[Any]  # for each case, whether it met the test
 
     @property
     def verdict(self) -> str:
-        return HOLDS if all(self.passed) else IN_PART if any(self.passed) else FAILS
+        if not self.passed:
+            return NOT_TESTED
+        if all(self.passed):
+            return HOLDS
+        return IN_PART if any(self.passed) and self.kind in (EXPERIENCE, OURS) else FAILS
 
 
 def shown(value: Any) -> str:
