@@ -37,6 +37,7 @@ def test_the_put_stalls_because_of_the_slopes_at_the_ends(found):
     assert found["put"].min() > 250
     for name in ("put_floored", "put_exact_slopes"):
         assert found[name][1:] / found[name][:-1] == pytest.approx(0.25, abs=0.02)
+        assert round(found[name][-1], 4) == 1.4e-3
 
     def error(steps, intervals):
         y0 = euler(counterexamples._PUT, (steps, 10, intervals), ExponentialShift()).y0
@@ -50,6 +51,7 @@ def test_the_rough_size_of_the_missing_term():
     for length in (6, 10, 14):
         rough = np.exp(3 * length) * ndtr(-length / 2)
         assert 0.01 < abs(counterexamples.missing_term(-3, 1, length)) / rough < 1
+    assert round(counterexamples.missing_term(-3, 1, 10) / (np.exp(30) * ndtr(-5)), 2) == 0.04
     assert 3 * 10 + log_ndtr(-25) < np.log(1e-120)  # on the paper's grid
 
 

@@ -87,7 +87,7 @@ def test_the_sentences_on_where_the_gain_stops():
     length, size, share, refined, mild = figures(
         "stable and convergent", "L = # and N = # its largest is # times.* becomes # .* and # with"
     )
-    assert f"L = {length:.0f} and N = {size:.0f} just meet it" in REPORT and refined < share
+    assert f"L = {length:.0f} and N = {size:.0f} just meet it" in REPORT and refined < share / 2
     assert f"errs by {share} times the largest spot" in REPORT and round(mild, 5) == 3e-5
 
     new, old, whole, old_whole = figures(
@@ -99,7 +99,7 @@ def test_the_sentences_on_where_the_gain_stops():
     assert f"starting point on {new:.0f}, and the 2017 scheme on {old:.0f}." in REPORT
 
     better, grids, puts = figures("Algorithm 1 is more", "on # of # that meet.* put on #")
-    assert not puts and f"on {better:.0f} of the {grids:.0f} grids above" in REPORT
+    assert not puts and f"on {better:.0f} of the {grids:.0f} grids in the figure" in REPORT
     assert claim("oscillates")["verdict"] == claim("delta surface")["verdict"] == "holds"
     assert re.search(
         "round-off on Figure 1's.* real on the coarsest", claim("oscillates")["result"]
@@ -109,6 +109,10 @@ def test_the_sentences_on_where_the_gain_stops():
         1000,
         9,
     ]
+
+    assert (
+        figures("delta surface", "at t = 0, # of") == [15] and "meet it on 15 of the 27" in REPORT
+    )
 
     fixed, adaptive, *ffts = figures("cheaper", "# exponentials against #, .* # values against #")
     assert adaptive / fixed > 400 and ffts[0] == ffts[1] and "over 400 times fewer" in REPORT

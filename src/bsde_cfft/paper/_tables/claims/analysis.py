@@ -204,9 +204,9 @@ def term_in_space(bounds: Arrays) -> Claim:
         "The part of the error that comes from the spacing is O(Δt Δx).",
         "After Theorem 3.1",
         ORDER,
-        "A put in the market of Table 1 has no error in time. Its error at the spot has order 1 or "
-        "more in Δx. It has order 3/2 or more in Δt if Δx shrinks like √Δt, as the condition "
-        "allows.",
+        "A put that is discounted exactly, as in Table 1, has no error in time. Its error at the "
+        "spot has order 1 or more in Δx. It has order 3/2 or more in Δt if Δx shrinks like √Δt, as "
+        "the condition allows.",
         f"The order is {in_dx:.2f} in Δx, and {in_dt:z.2f} in Δt at a fixed Δx. Together they give "
         f"{in_dt + in_dx / 2:.2f}.",
         [in_dx >= 1 - ORDER_SLACK, in_dt + in_dx / 2 >= 1.5 - ORDER_SLACK],

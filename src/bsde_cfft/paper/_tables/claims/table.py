@@ -22,7 +22,9 @@ case does, and is **{NOT_TESTED}** if it has no cases. Otherwise the verdict dep
   **{FAILS}** if one case within its assumptions does. A fitted order may fall short of the claimed
   one by {ORDER_SLACK}. A computation can refute such a claim, but cannot prove it.
 - A report of {EXPERIENCE} **{IN_PART}** if some cases meet the test, and {FAILS} if none does.
-- Rows of the kind *{OURS}* are not the paper's claims, and are not counted."""
+- Rows of the kind *{OURS}* are not the paper's claims, and are not counted.
+
+The *stability map* is the set of 30 grids in [stability.png](../figures/stability.png)."""
 
 
 def claims(
