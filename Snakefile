@@ -8,11 +8,15 @@ _figures, a table in _tables. The method itself is src/bsde_cfft/_core/algorithm
 include: "workflow/setup.smk"
 
 
+REPLICATION = ["figure1", "figure2", "figure3", "table1", "comparison", "overlay", "verdict"]
+
+
 report: "workflow/report/overview.rst"
 
 
 localrules:
     all,
+    replication,
     sweep,
     benchmarks,
 
@@ -21,6 +25,12 @@ rule all:
     """Every figure and table, but for the slow part of the gallery."""
     input:
         [path for name, product in PRODUCTS.items() if product.by_default for path in outputs(name)],
+
+
+rule replication:
+    """The paper's own results, and how ours compare with them."""
+    input:
+        [path for name in REPLICATION for path in outputs(name)],
 
 
 rule linear_errors:

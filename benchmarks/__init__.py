@@ -1,1 +1,1 @@
-"""Speed, memory and the error contract, measured. See docs/performance.md and docs/accuracy.md."""
+"""Speed, memory and the error contract, measured. See docs/solver/performance.md."""

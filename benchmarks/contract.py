@@ -10,7 +10,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from benchmarks.measure import machine, publish
+from benchmarks.measure import machine, publish, show
 from bsde_cfft import ConvergenceError
 from bsde_cfft.paper._tables.markup import Table
 from tests.families import FAMILIES, draw
@@ -51,10 +51,7 @@ def attempt(family, seed):
         remark = f"Z0 has the error {true_z:.1e} and the estimate {found.z_error:.1e}."
     if remark or true > min(estimate, case.tolerance) or seconds > SLOW:
         figures = f"error {true:.1e}, estimate {estimate:.1e}, tolerance {case.tolerance:.1e}"
-        print(
-            f"{family.__name__} {seed}: {figures}, {seconds:.1f} s, {case.label} {remark}",
-            flush=True,
-        )
+        show(f"{family.__name__} {seed}: {figures}, {seconds:.1f} s, {case.label} {remark}")
     return true / case.tolerance, estimate / case.tolerance, true_z, found.z_error, seconds
 
 
@@ -100,12 +97,13 @@ def main():
             rows.append(summary(FAMILIES[family][0], results := list(results)))
             everything += results
     note = (
-        f"From `python -m benchmarks.contract --first-seed {options.first_seed}`; docs/accuracy.md "
+        f"From `python -m benchmarks.contract --first-seed {options.first_seed}`; "
+        "docs/solver/accuracy.md "
         f"has the method. {machine()}"
     )
     table = Table("The error contract", note, COLUMNS, [*rows, summary("**all**", everything)])
     if options.only or options.count:  # a part of the run does not replace the published whole
-        print(table.render("md").decode())
+        show(table.render("md").decode())
     else:
         publish("contract", table)
 

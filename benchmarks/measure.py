@@ -4,6 +4,7 @@ import math
 import os
 import platform
 import re
+import sys
 import time
 import tracemalloc
 from importlib import metadata
@@ -57,4 +58,10 @@ def machine():
 def publish(name, table):
     text = table.render("md")
     write(RESULTS / f"{name}.md", text)
-    print(text.decode(), flush=True)
+    show(text.decode())
+
+
+def show(text):
+    """Print, with a question mark for each symbol that the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), flush=True)

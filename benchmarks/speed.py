@@ -13,7 +13,7 @@ from benchmarks.measure import best_times, machine, milliseconds, peak_memory, p
 from benchmarks.tasks import CALL_MARKET, PUT_MARKET, STRIKES
 from bsde_cfft import solve
 from bsde_cfft.finance import Call, Market, black_scholes
-from bsde_cfft.paper._experiments.gallery import GALLERY
+from bsde_cfft.paper._beyond.gallery import GALLERY
 from bsde_cfft.paper._tables.markup import Table
 from tests.families import vectors
 from tests.families.case import stock, vanilla
@@ -215,6 +215,6 @@ def main():
         *against_differences(),
     ]
     rows = [*map(timed, contests), *memory()]
-    note = f"From `python -m benchmarks`; docs/performance.md has the method. {machine()}"
+    note = f"From `python -m benchmarks`; docs/solver/performance.md has the method. {machine()}"
     columns = ["work", "against", "ours", "theirs", "ratio"]
     publish("speed", Table("Speed", note, columns, rows))

@@ -7,7 +7,7 @@ import numpy as np
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, solve, solve_on_grid
 from bsde_cfft._adaptive.solve import solve_with
 from bsde_cfft.finance import Call, Market, Put, price
-from bsde_cfft.paper._experiments.gallery import GALLERY
+from bsde_cfft.paper._beyond.gallery import GALLERY
 from tests.families.case import stock, vanilla
 from tests.families.markets import closed_form
 from tests.references import peers

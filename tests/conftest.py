@@ -4,6 +4,10 @@ import os
 import sys
 from pathlib import Path
 
+import pytest
+
+REPLICATION = ("test_published_numbers.py", "test_counterexamples.py")  # and all of tests/core
+
 # Tests, their subprocesses and notebook kernels import this checkout, installed or not.
 SOURCE = str(Path(__file__).resolve().parents[1] / "src")
 sys.path.insert(0, SOURCE)
@@ -22,6 +26,10 @@ def pytest_configure(config):
         config.option.dist, config.option.loadscopereorder = "loadfile", False
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
-    """The workflow's tests take half of the time, so they start first."""
+    for item in items:
+        if item.path.parent.name == "core" or item.path.name in REPLICATION:
+            item.add_marker("replication")
+    # The workflow's tests are the longest, so they start first.
     items.sort(key=lambda item: item.path.name != "test_workflow.py")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bsde_cfft import BSDE, solve
-from bsde_cfft.paper._experiments.gallery import GALLERY
+from bsde_cfft.paper._beyond.gallery import GALLERY
 
 AT_THE_MONEY = np.log(100)
 

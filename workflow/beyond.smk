@@ -1,4 +1,4 @@
-"""Results that go past the paper."""
+"""Results that go past the paper. Their functions are in src/bsde_cfft/paper/_beyond."""
 
 
 rule balanced_errors:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._scalars import count as count
+from ._scalars import number as number
 
 Array = NDArray[Any]
 Function = Callable[[Array], Array]
@@ -44,19 +46,6 @@ class ShapeError(TypeError, ValueError):
     """An argument has the wrong number of entries, which callers may catch as either kind."""
 
 
-def number(name: str, value: object, *, positive: bool = False) -> float:
-    """Return `value` as a finite float."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    kind = "a positive, finite number" if positive else "a finite number"
-    if isinstance(value, bool) or not isinstance(value, float | Real):
-        raise TypeError(f"{name}={value!r} is not a number; pass {kind}.")
-    result = float(value)
-    if not math.isfinite(result) or (positive and result <= 0):
-        raise ValueError(f"{name}={value} is out of range; pass {kind}.")
-    return result
-
-
 def numbers(name: str, value: Any, *, positive: bool = False) -> Array:
     """Return `value` as a new array of finite floats."""
     kind = "positive, finite numbers" if positive else "finite numbers"
@@ -67,14 +56,6 @@ def numbers(name: str, value: Any, *, positive: bool = False) -> Array:
     if not good.all():
         raise ValueError(f"{name} holds {array[~good].flat[0]}; pass {kind}.")
     return array.astype(float)
-
-
-def count(name: str, value: object, minimum: int = 1) -> int:
-    """Return `value` as an int. A whole float such as 1e3 is accepted."""
-    whole = isinstance(value, Integral) or number(name, value).is_integer()
-    if isinstance(value, bool) or not whole or number(name, value) < minimum:
-        raise ValueError(f"{name}={value} is out of range; pass a whole number >= {minimum}.")
-    return int(number(name, value))
 
 
 def instance(name: str, value: object, kind: type | tuple[type, ...], example: str) -> None:

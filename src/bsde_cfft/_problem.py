@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from ._checks import Array, count, number, numbers
 from ._limits import barrier_pair, check_walls, checked_barriers
+from ._scalars import check_intervals
 from ._shapes import as_matrix, as_vector, warn_of_a_column
 
 Coefficient = Any  # a number, nested lists of them, or a function
 Bound = float | Callable[[float, Array], ArrayLike]
 Event = Callable[[Array, Callable[[ArrayLike], Any]], ArrayLike]
 
-MAX_INTERVALS = 2**22
 MAX_DIMENSION = 3
 MAX_EVENTS = 20_000
 SAME_TIME = 1e-12  # of the maturity: times this close differ only by rounding
@@ -329,17 +329,4 @@ class Grid:
     def __post_init__(self) -> None:
         object.__setattr__(self, "length", number("length", self.length, positive=True))
         object.__setattr__(self, "intervals", count("intervals", self.intervals))
-        if self.intervals < 4:
-            raise ValueError(
-                f"intervals={self.intervals} is too few for the three-point stencil at each end; "
-                "pass at least 4."
-            )
-        if self.intervals > MAX_INTERVALS:
-            raise ValueError(
-                f"intervals={self.intervals} is past the size limit; pass at most {MAX_INTERVALS}."
-            )
-        if self.intervals % 2:
-            raise ValueError(
-                f"intervals={self.intervals} is odd, which leaves no node at x0; "
-                f"pass an even number such as {self.intervals + 1}."
-            )
+        check_intervals(self.intervals)

@@ -19,7 +19,7 @@ from bsde_cfft import (
     solve_on_grid,
 )
 from bsde_cfft._core.rates import read_rates
-from bsde_cfft.paper._experiments.gallery import GALLERY
+from bsde_cfft.paper._beyond.gallery import GALLERY
 from tests.references.closed import entropic, option
 
 MOST_STEPS = int(os.environ.get("MOST_STEPS", 1000))  # 10,000 add two minutes

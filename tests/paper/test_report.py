@@ -114,8 +114,8 @@ def test_the_sentences_on_where_the_gain_stops():
         figures("delta surface", "at t = 0, # of") == [15] and "meet it on 15 of the 27" in REPORT
     )
 
-    fixed, adaptive, *ffts = figures("cheaper", "# exponentials against #, .* # values against #")
-    assert adaptive / fixed > 400 and ffts[0] == ffts[1] and "over 400 times fewer" in REPORT
+    fixed, adaptive = figures("cheaper", "# exponentials against #")
+    assert f"FFTs, and {adaptive / fixed:.0f} times fewer exponentials" in REPORT
     assert figures("damping alone", "in # of # cases") == [1, 8] and "only 1 of 8 cases" in REPORT
 
 
@@ -151,12 +151,12 @@ def test_the_sentences_on_the_ablation():
         return f"{factor:.0f} times better" if factor > 1 else f"{1 / factor:.0f} times worse"
 
     for words, old, new in (
-        ("in place of the linear one", "2017", "c"),
-        ("chosen at each step", "c", "d"),
-        ("Then the floor", "d", "2025"),
+        ("in place of the linear one", "2017", "2017, new shift"),
+        ("chosen at each step", "2017, new shift", "2025, no floor"),
+        ("Then the floor", "2025, no floor", "2025"),
     ):
         assert f"{words} | {worded(gain(old, new, 10))} | {worded(gain(old, new, 14))} |" in REPORT
-    assert worded(gain("2017", "a", 10)) == worded(gain("2017", "a", 14)) == "within 10%"
+    assert {worded(gain("2017", "2017, floored", length)) for length in (10, 14)} == {"within 10%"}
     assert 900 < gain("2017", "2025", 10) < 1200
     assert "about 1000 times less" in REPORT and "about 1000 times less" in README
 

@@ -8,7 +8,8 @@ from oracles import ROOT
 
 from bsde_cfft.paper._tables.claims.claim import Claim
 from bsde_cfft.paper._tables.claims.table import claims
-from bsde_cfft.paper._workflow.catalogue import PRODUCTS, compute, settings_for, stack
+from bsde_cfft.paper._workflow.arrays import stack
+from bsde_cfft.paper._workflow.catalogue import PRODUCTS, compute, settings_for
 from bsde_cfft.paper._workflow.settings import PAPER, sweep_rows
 
 HOLDS, IN_PART, FAILS = "holds", "holds in part", "fails"
@@ -127,10 +128,7 @@ RULES = {
         [ablated(MILD, "price_right", 1e-9)],
         [ablated(MILD, "price_right", HUGE, grid=grid) for grid in ("fine", "coarse")],
     ),
-    "cheaper": (
-        [],
-        [edit("damping_cost", "fixed", copied("adaptive", np.array(f))) for f in ([1, 1], [0, 2])],
-    ),
+    "cheaper": ([], [edit("damping_cost", "fixed", copied("adaptive"))]),
     "Algorithm 1 is more stable": (
         [edit("stability_map", "exponential_price_largest", 1e-9)]
         + [ablated(NEW, f"{q}_largest", 1e-9) for q in ("price", "delta")],

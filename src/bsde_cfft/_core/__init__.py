@@ -1,4 +1,14 @@
-"""The method of Gao & Hyndman (2025), arXiv:2512.24714. Start at algorithm1.py.
+"""The convolution method of Gao & Hyndman (2025), arXiv:2512.24714. Start at algorithm1.py.
 
-Equation numbers in this package are the paper's.
+The published schemes, whose equation numbers are the paper's:
+
+- algorithm1.py is the loop and the exponential shift, and linear_shift.py the scheme of 2017.
+- basis.py is what the loop asks of a shift, and equation.py what it asks of a problem.
+- schemes.py holds the public names of the schemes, and on_grid.py is `solve_on_grid`.
+
+Our additions:
+
+- balanced_shift.py is a shift for any growth, whose rates rates.py reads. mirror.py has no shift.
+- runge_kutta.py is a stepper of order 4.
+- convolution.py is `Convolution`, for a scheme of the user's own.
 """

@@ -15,6 +15,7 @@ from .._numerics.interpolation import LocalPolynomial
 from .._numerics.memory import retain_heap
 from .._problem import BSDE, Grid, dimension, features
 from .._profile import Profile, exact_profile
+from .._scalars import check_steps
 from .._solution import Snapshot, Solution, check_history_size, kept_times
 from .balanced_shift import BalancedBasis
 from .basis import Basis
@@ -22,7 +23,6 @@ from .equation import GridEquation, State
 from .mirror import MirrorBasis
 from .schemes import BalancedShift, BoundaryScheme, RungeKutta4, Stepper
 
-MAX_STEPS = 2**26
 _MAX_GROWTH = 1e20  # of the norm of Y, past which it has blown up
 _BALANCED, _RUNGE_KUTTA = BalancedShift(), RungeKutta4()
 
@@ -110,11 +110,6 @@ def _profiles(
                 profiles.append(_profile(equation, state))
             progress.report(state.t)
     return profiles
-
-
-def check_steps(steps: int) -> None:
-    if steps > MAX_STEPS:
-        raise ValueError(f"steps={steps} is past the size limit; pass at most {MAX_STEPS}.")
 
 
 def check_on_grid(caller: str, problem: BSDE, grid: Grid, boundary: BoundaryScheme) -> None:

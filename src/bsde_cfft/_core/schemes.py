@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import ShapeError, number, numbers
 from .._problem import BSDE, Grid
+from .._scalars import MAX_EXPONENT, check_damping
 from .algorithm1 import ExponentialBasis, algorithm1
 from .balanced_shift import BalancedBasis
 from .basis import Basis, EndSlopes, FixedBasis, exponential_slopes, three_point_slopes
@@ -15,8 +16,6 @@ from .equation import GridEquation, State
 from .linear_shift import LinearBasis
 from .rates import OPTION_RATES, read_rates
 from .runge_kutta import runge_kutta
-
-_MAX_EXPONENT = 700  # exp overflows just past it
 
 
 class BoundaryScheme(ABC):
@@ -51,11 +50,7 @@ class ExponentialShift(BoundaryScheme):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "damping", number("damping", self.damping))
-        if min(abs(self.damping), abs(self.damping + 1)) < 1e-8:
-            raise ValueError(
-                f"damping={self.damping:g} makes the shift singular, as 0 and -1 do; "
-                "pass another value, such as -3 or -0.5."
-            )
+        check_damping(self.damping)
 
     def _bind(self, grid: Grid) -> Basis:
         return exponential_basis(grid, self.damping, three_point_slopes)
@@ -91,10 +86,10 @@ class BalancedShift(BoundaryScheme):
         p, q = sorted(self.rates or OPTION_RATES)
         if (p, q) == OPTION_RATES:  # the paper's own shift, which needs only two points at each end
             return exponential_basis(grid, -0.5, exponential_slopes)
-        if max(-p, q) * grid.length > _MAX_EXPONENT:
+        if max(-p, q) * grid.length > MAX_EXPONENT:
             raise ValueError(
                 f"rates=({p:g}, {q:g}) overflow on a grid of length={grid.length:g}; keep each "
-                f"|rate| * length below {_MAX_EXPONENT}, or call solve(), which needs no shift."
+                f"|rate| * length below {MAX_EXPONENT}, or call solve(), which needs no shift."
             )
         return BalancedBasis(grid, p, q)
 
@@ -104,12 +99,7 @@ class BalancedShift(BoundaryScheme):
 
 
 def exponential_basis(grid: Grid, damping: float, slopes: EndSlopes) -> ExponentialBasis:
-    if (abs(damping) + 1) * grid.length > _MAX_EXPONENT:
-        raise ValueError(
-            f"damping={damping:g} overflows on a grid of length={grid.length:g}; keep "
-            f"(|damping| + 1) * length below {_MAX_EXPONENT}, or call solve(), which needs no "
-            "shift."
-        )
+    check_damping(damping, grid.length)
     return ExponentialBasis(grid, damping, slopes)
 
 

@@ -172,7 +172,8 @@ def _parameter(name: str, value: Any) -> Any:
     if callable(value):
         raise TypeError(
             f"{name}={value!r} is a function, and a Market is constant in time; pass a number, or "
-            f"state {_AS_BSDE[name]}, and call solve(). docs/recipes.md has an example of a curve."
+            f"state {_AS_BSDE[name]}, and call solve(). docs/solver/recipes.md has an example of "
+            "a curve."
         )
     if name == "volatility" and np.asarray(value).dtype.kind in "iuf" and not np.all(value):
         raise ValueError(

@@ -76,7 +76,7 @@ def price(
         The amount that is paid at the moment when the option is knocked out.
     tolerance : float, optional
         The largest absolute error to accept in each value. The default is proportional to the size
-        of the payoff, as docs/finance.md describes.
+        of the payoff, as docs/solver/finance.md describes.
     max_work : float
         The limit on work, as in `solve`. It applies separately to each solve that is needed.
     progress : bool, optional

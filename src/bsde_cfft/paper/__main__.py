@@ -13,8 +13,8 @@ from .. import ConvergenceError
 def main(arguments: Sequence[str] | None = None) -> None:
     if missing := [name for name in ("matplotlib", "yaml") if find_spec(name) is None]:
         sys.exit(f"{missing[0]} is not installed; install bsde-cfft with its 'paper' extra.")
-    from ._workflow.catalogue import PRODUCTS, compute, publish, settings_for, stack
-    from ._workflow.files import Arrays
+    from ._workflow.arrays import Arrays, stack
+    from ._workflow.catalogue import PRODUCTS, compute, publish, settings_for
     from ._workflow.settings import SettingsError, load, sweep_rows
 
     parser = argparse.ArgumentParser(

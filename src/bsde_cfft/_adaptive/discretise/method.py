@@ -9,8 +9,8 @@ from typing import Generic
 
 import numpy as np
 
-from ..._problem import MAX_INTERVALS
 from ..._profile import Contact, Profile
+from ..._scalars import MAX_INTERVALS
 from ..._solution import check_history_size
 from ..._system.rows import is_system
 from ..domain.growth import STRONG

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Array, ConvergenceError
 from ..._functions import COEFFICIENTS
-from ..._problem import MAX_INTERVALS
+from ..._scalars import MAX_INTERVALS
 from ..state.request import Request
 from .boundaries import Kind
 from .lamperti import Lamperti

@@ -1,20 +1,19 @@
 """What the shift, the damping and the floor are each worth, and what the damping costs."""
 
-from collections import Counter
-from collections.abc import Callable
+import itertools
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
-from scipy import fft
 
 from ... import BalancedShift, ExponentialShift, LinearShift
+from ..._checks import Array
+from ..._core.algorithm1 import algorithm1
+from ..._core.equation import GridEquation
 from ..._core.schemes import BoundaryScheme
-from .._workflow.catalogue import stack
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays, stack
 from .._workflow.settings import Settings
 from .between import AdaptiveExponentialShift, FixedLinearShift
-from .model import figure_row, table_problem
+from .model import figure_grid, figure_row, table_problem
 from .summary import attempt, grid_columns, summary
 
 
@@ -28,19 +27,19 @@ class Variant(NamedTuple):
 
 
 def variants(alpha: float) -> list[Variant]:
-    fixed, half = ExponentialShift(alpha), ExponentialShift(-0.5)
+    fixed, half, balanced = ExponentialShift(alpha), ExponentialShift(-0.5), BalancedShift()
     adaptive, damping = AdaptiveExponentialShift(), f"{alpha:g}"
     return [
         Variant("2017", "", "linear", "each step", False, LinearShift()),
-        Variant("a", "2017", "linear", "each step", True, LinearShift()),
-        Variant("b", "2017", "linear", damping, False, FixedLinearShift(alpha)),
-        Variant("c", "2017", "exponential", "each step", False, adaptive),
-        Variant("d", "c", "exponential", damping, False, fixed),
-        Variant("2025", "d", "exponential", damping, True, fixed),
-        Variant("e", "2025", "exponential", "each step", True, adaptive),
-        Variant("f", "2025", "exponential", "-0.5", True, half),
-        Variant("g", "f", "exponential", "-0.5", False, half),
-        Variant("balanced", "g", "exponential, exact slopes", "-0.5", False, BalancedShift()),
+        Variant("2017, floored", "2017", "linear", "each step", True, LinearShift()),
+        Variant("2017, fixed damping", "2017", "linear", damping, False, FixedLinearShift(alpha)),
+        Variant("2017, new shift", "2017", "exponential", "each step", False, adaptive),
+        Variant("2025, no floor", "2017, new shift", "exponential", damping, False, fixed),
+        Variant("2025", "2025, no floor", "exponential", damping, True, fixed),
+        Variant("2025, adaptive damping", "2025", "exponential", "each step", True, adaptive),
+        Variant("2025, mild damping", "2025", "exponential", "-0.5", True, half),
+        Variant("mild, no floor", "2025, mild damping", "exponential", "-0.5", False, half),
+        Variant("balanced", "mild, no floor", "exponential, exact slopes", "-0.5", False, balanced),
     ]
 
 
@@ -61,32 +60,26 @@ def ablation_errors(settings: Settings) -> Arrays:
     return stack(rows)
 
 
-def operation_counts(settings: Settings, boundary: BoundaryScheme) -> list[int]:
-    """How many exponentials a solve evaluates in arrays, and how many values it Fourier transforms.
+def _exponentials(settings: Settings, boundary: BoundaryScheme) -> int:
+    """How many values of the damping, its inverse and the multipliers a solve computes.
 
-    These are the two costly operations of a step. Unlike times, their counts repeat exactly.
+    Each is an exponential, the one costly operation of a step beside its FFTs. Unlike a time, the
+    count repeats exactly.
     """
-    counts: Counter[str] = Counter()
-
-    def counted(kind: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            result = function(*arguments)
-            counts[kind] += max(np.size(arguments[0]), np.size(result))
-            return result
-
-        return call
-
-    with (
-        patch.object(np, "exp", counted("exp", np.exp)),
-        patch.object(fft, "rfft", counted("fft", fft.rfft)),
-        patch.object(fft, "irfft", counted("fft", fft.irfft)),
-    ):
-        attempt(table_problem(settings, floor=True), figure_row(settings), boundary)
-    return [counts["exp"], counts["fft"]]
+    problem, steps = table_problem(settings, floor=True), settings["grid"]["steps"]
+    basis: Any = boundary._bind(figure_grid(settings))
+    dt, total = problem.maturity / steps, 0
+    earlier: list[Array] = []
+    with np.errstate(all="ignore"):  # a solution that blows up costs as much
+        for _ in algorithm1(GridEquation(problem, basis.x), basis, dt * np.arange(steps)[::-1], dt):
+            used = [basis.damping, basis.undamping, *itertools.chain(*basis.known.values())]
+            total += sum(each.size for each in used if not any(each is old for old in earlier))
+            earlier = used
+    return total
 
 
 def damping_cost(settings: Settings) -> Arrays:
     return {
-        "fixed": np.array(operation_counts(settings, ExponentialShift(settings["damping"]))),
-        "adaptive": np.array(operation_counts(settings, AdaptiveExponentialShift())),
+        "fixed": np.array(_exponentials(settings, ExponentialShift(settings["damping"]))),
+        "adaptive": np.array(_exponentials(settings, AdaptiveExponentialShift())),
     }

@@ -1,19 +1,19 @@
-"""The two schemes that lie between the published ones. Neither paper has them.
+"""Schemes that differ from a published one in one part. Neither paper has them.
 
 The 2017 scheme has a linear shift and chooses its damping at each step. The 2025 scheme has an
-exponential shift and a fixed damping. Each scheme here takes one part from each, so that the shift
-and the damping can be changed one at a time.
+exponential shift and a fixed damping. The first two schemes here take one part from each, so that
+the shift and the damping can be changed one at a time. The third changes the slopes at the ends.
 """
 
 import math
 from dataclasses import dataclass
 
-from ... import Grid
+from ... import ExponentialShift, Grid
 from ..._checks import Array
 from ..._core.algorithm1 import ExponentialBasis
-from ..._core.basis import Basis, Shift, three_point_slopes
+from ..._core.basis import Basis, Shift, exponential_slopes, three_point_slopes
 from ..._core.linear_shift import MARGIN, LinearBasis
-from ..._core.schemes import BoundaryScheme
+from ..._core.schemes import BoundaryScheme, exponential_basis
 
 
 @dataclass(frozen=True)
@@ -59,3 +59,11 @@ class _AdaptiveExponentialBasis(ExponentialBasis):
         self.set_damping(math.log((sl - a * el) / (sr - a * er)) / self.length)
         dl, dr = self.ends[:2]
         return a, (dr * (u[-1] - a * er) - dl * (u[0] - a * el)) / (dr - dl)
+
+
+@dataclass(frozen=True)
+class ExactSlopes(ExponentialShift):
+    """The paper's scheme, but for end slopes that are exact on 1 and exp(x)."""
+
+    def _bind(self, grid: Grid) -> Basis:
+        return exponential_basis(grid, self.damping, exponential_slopes)

@@ -16,8 +16,7 @@ from ... import BSDE, ExponentialShift, Grid
 from ..._checks import Array, Function
 from ..._core.algorithm1 import ExponentialBasis
 from ..._core.basis import Generator, three_point_slopes
-from .._workflow.catalogue import stack
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays, stack
 from .._workflow.settings import Row, Settings
 from .model import errors, exact, figure_problem, figure_row, in_market, table_problem
 from .summary import attempt, least_intervals, paper_summary, stable_row

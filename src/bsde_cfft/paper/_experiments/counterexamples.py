@@ -6,16 +6,16 @@ error there is a lower bound on the error along paths, which is what the theorem
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from ... import BSDE, ExponentialShift, Grid, LinearShift
-from ..._core.basis import Basis, exponential_slopes
-from ..._core.schemes import BoundaryScheme, exponential_basis
-from .._workflow.files import Arrays
+from ... import BSDE, ExponentialShift, LinearShift
+from ..._core.schemes import BoundaryScheme
+from .._workflow.arrays import Arrays
 from .._workflow.settings import Settings
+from .between import ExactSlopes
 from .summary import attempt, least_intervals
 
 _LENGTH = 10.0  # the paper's
@@ -37,14 +37,6 @@ _PERIODS = 5  # on each side of the grid; X reaches no further with a weight tha
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(100)
 
 
-@dataclass(frozen=True)
-class _ExactSlopes(ExponentialShift):
-    """The paper's scheme, but for end slopes that are exact on 1 and exp(x)."""
-
-    def _bind(self, grid: Grid) -> Basis:
-        return exponential_basis(grid, self.damping, exponential_slopes)
-
-
 def counterexamples(settings: Settings) -> Arrays:
     return _under_refinement(settings["damping"]) | _against_the_missing_term()
 
@@ -59,7 +51,7 @@ def _under_refinement(damping: float) -> Arrays:
         "raised_cosine_floored": (raised, paper, 2 + math.exp(-0.5)),
         "put": (_PUT, paper, _PUT_VALUE),
         "put_floored": (replace(_PUT, obstacle=0.0), paper, _PUT_VALUE),
-        "put_exact_slopes": (_PUT, _ExactSlopes(damping), _PUT_VALUE),
+        "put_exact_slopes": (_PUT, ExactSlopes(damping), _PUT_VALUE),
     }
     errors = {
         name: np.abs([_y0(problem, boundary, steps, _LENGTH) - value for steps in _STEPS])

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import BSDE, ConvergenceError, ExponentialShift, Grid, Solution, solve
+from ... import BSDE, ConvergenceError, ExponentialShift, Grid, Solution, solve_on_grid
 from ..._checks import Array
 from ..._core.algorithm1 import ExponentialBasis
 from ..._core.basis import Basis, three_point_slopes
-from .._workflow.catalogue import settings_for, stack
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays, stack
+from .._workflow.catalogue import settings_for
 from .._workflow.settings import Row, Settings, sweep_rows
 from .model import (
     deltas,
@@ -102,11 +102,14 @@ def _other_dampings(settings: Settings) -> Arrays:
 
 def _dividend(settings: Settings) -> list[float]:
     """The price by the printed driver, by the corrected one, and in closed form."""
-    paying, spot = in_market(settings, dividend=DIVIDEND), settings["market"]["spot"]
+    paying, market = in_market(settings, dividend=DIVIDEND), settings["market"]
     corrected = figure_problem(paying, kinks=True)
     printed = replace(corrected, driver=printed_driver(paying))
-    prices = [solve(problem, 1e-9 * spot).y0 for problem in (printed, corrected)]
-    return [*prices, exact(paying, spot).value]
+    # The default scheme, on a grid that follows the market, is right to the six decimals shown.
+    deviation = market["volatility"] * market["maturity"] ** 0.5
+    grid = Grid(settings["grid"]["length"] + 16 * deviation, 2048)
+    prices = [solve_on_grid(problem, grid, 128).y0 for problem in (printed, corrected)]
+    return [*prices, exact(paying, market["spot"]).value]
 
 
 def printed_driver(settings: Settings) -> Any:

@@ -8,7 +8,7 @@ from ... import BSDE, Euler, Grid, Solution, solve_on_grid
 from ..._checks import Array
 from ..._core.schemes import BoundaryScheme
 from ...finance import Call, Market, Put, Quote, black_scholes
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .._workflow.settings import Row, Settings
 
 

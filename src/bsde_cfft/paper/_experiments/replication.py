@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import Euler, ExponentialShift, LinearShift, solve_on_grid
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .._workflow.settings import Settings
 from .model import deltas, errors, euler, figure_grid, figure_problem, figure_row, table_problem
 from .summary import grid_columns, linear_summary, prefixed, summary

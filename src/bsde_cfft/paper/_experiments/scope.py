@@ -9,8 +9,7 @@ from scipy.special import expit, ndtr
 
 from ... import BSDE, ExponentialShift, LinearShift, Solution
 from ..._checks import Array
-from ...finance import Call, Market, price
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .._workflow.settings import Settings
 from .literal import printed_driver
 from .model import exact, figure_problem, figure_row, in_market
@@ -18,6 +17,7 @@ from .replication import delta_surface, exponential_errors
 from .summary import attempt, prefixed
 
 _SPREAD, _DIVIDEND = 0.02, 0.05  # R - r, and a yield at which early exercise is worth something
+_TREE_STEPS = 10_000  # enough for three decimals, in the mean with a tree of one step more
 _SIGMA = 0.2  # the paper's, so that the edges are as far from x0 as in its figures
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(80)
 
@@ -75,7 +75,7 @@ def other_problems(settings: Settings) -> Arrays:
 
 
 def _american_calls(settings: Settings, solved: Callable[[BSDE], Solution | None]) -> Arrays:
-    """The price with R > r, with a dividend, and with both, by each driver and by `price`.
+    """The price with R > r, with a dividend, and with both, by each driver and by a binomial tree.
 
     The constraint of Algorithm 1 is the payoff, so the two runs differ in the driver alone.
     """
@@ -87,11 +87,25 @@ def _american_calls(settings: Settings, solved: Callable[[BSDE], Solution | None
         printed = replace(corrected, driver=printed_driver(changed))
         prices = [s.y0 if (s := solved(problem)) else np.inf for problem in (printed, corrected)]
         # A call's hedge always borrows, so the right price is that at the single rate R.
-        quoted = Market(market["spot"], borrow_rate, market["volatility"], dividend)
-        right = price(Call(market["strike"]), quoted, market["maturity"], american=True).value
+        right = sum(_tree(changed["market"], _TREE_STEPS + odd) for odd in (0, 1)) / 2
         rows.append([borrow_rate, dividend, *prices, right])
     names = ("borrow_rate", "dividend", "printed", "corrected", "right")
     return {f"american_{name}": each for name, each in zip(names, np.transpose(rows), strict=True)}
+
+
+def _tree(market: Settings, steps: int) -> float:
+    """The American call at the borrowing rate, on a binomial tree that follows the forward."""
+    rate, dt = market["borrow_rate"], market["maturity"] / steps
+    move, growth = market["volatility"] * dt**0.5, np.exp((rate - market["dividend"]) * dt)
+    up, discount = expit(-move), np.exp(-rate * dt)  # this chance of a rise keeps the forward
+    spots = market["spot"] * np.exp(move * np.arange(-steps, steps + 1))
+    values = np.zeros(steps + 2)
+    for i in range(steps, -1, -1):
+        held = discount * (up * values[1:] + (1 - up) * values[:-1])
+        values = np.maximum(
+            held, growth**i * spots[steps - i : steps + i + 1 : 2] - market["strike"]
+        )
+    return float(values[0])
 
 
 def _general_bsdes(solved: Callable[[BSDE], Solution | None]) -> Arrays:

@@ -4,8 +4,7 @@ import itertools
 
 import numpy as np
 
-from .._workflow.catalogue import stack
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays, stack
 from .._workflow.settings import Settings
 from .model import figure_row
 from .summary import grid_columns, linear_summary, paper_summary, prefixed

@@ -7,7 +7,7 @@ import numpy as np
 from ... import BSDE, ConvergenceError, ExponentialShift, LinearShift, Solution
 from ..._core.schemes import BoundaryScheme
 from .._tables.published import CUT_OFF
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .._workflow.settings import Row, Settings
 from .model import euler, signed_errors, table_problem
 

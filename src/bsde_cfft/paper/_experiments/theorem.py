@@ -4,7 +4,7 @@ import numpy as np
 
 from ... import BSDE, ConvergenceError, Euler, ExponentialShift, Grid, solve_on_grid
 from ..._checks import Array
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .._workflow.settings import Settings
 from .model import exact, figure_problem, figure_row
 from .summary import stable_row

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from .._tables.claims.claim import order
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, panels
 
 _DECADES = 6  # on each side of 1, that the colours span

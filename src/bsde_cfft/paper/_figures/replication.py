@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from .._tables.published import CUT_OFF, ROUND_OFF_BAND, curve
 from .._tables.verdict import changed
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .._workflow.settings import Settings
 from .style import BLUE, GREY, ORANGE, panels
 

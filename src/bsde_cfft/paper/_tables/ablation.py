@@ -1,6 +1,6 @@
 """The table of what the shift, the damping and the floor are each worth."""
 
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .markup import Table
 
 _LABELS = ["payoff", "n", "L", "N", "variant", "changed_from", "shift", "damping", "floor"]

@@ -3,7 +3,7 @@
 import math
 
 from ..._checks import Array
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .._workflow.settings import PAPER, Settings, as_call_at_one_rate
 from . import published
 from .markup import Table

@@ -1,6 +1,6 @@
 """Table 1, and its sweep for both schemes."""
 
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .markup import Table
 
 TABLE1_COLUMNS = [

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._checks import Array
-from .._workflow.files import Arrays
+from .._workflow.arrays import Arrays
 from .._workflow.settings import PAPER, Settings, as_call_at_one_rate, flatten
 from . import published
 from .markup import Table

@@ -4,15 +4,18 @@ Each function is given by the name of its module and imported when it is needed.
 imports only the code that it runs, and is rerun only when that code changes.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from .files import Arrays, write
+from .files import write
 from .settings import Settings, as_call_at_one_rate
+
+if TYPE_CHECKING:  # the Snakefile reads this file, and may have no numpy
+    from .arrays import Arrays
 
 
 class Experiment(NamedTuple):
@@ -54,14 +57,14 @@ EXPERIMENTS = {
     "error_bounds": Experiment("_experiments.bounds", _SCHEME),
     "surface_errors": Experiment("_experiments.scope", _SCHEME),
     "other_problems": Experiment("_experiments.scope", _SCHEME),
-    "balanced_errors": Experiment("_experiments.beyond", _FIGURES),
-    "edge_errors": Experiment("_experiments.beyond", ("market", "grid")),
-    "shift_errors": Experiment("_experiments.shifts", ()),
-    "convergence": Experiment("_experiments.beyond", ("market", "grid")),
-    "bid_ask": Experiment("_experiments.beyond", ("market",)),
-    "exercise_boundary": Experiment("_experiments.beyond", ("market",)),
-    "other_bsdes": Experiment("_experiments.solved", ()),
-    "slow_bsdes": Experiment("_experiments.solved", ()),
+    "balanced_errors": Experiment("_beyond.experiments", _FIGURES),
+    "edge_errors": Experiment("_beyond.experiments", ("market", "grid")),
+    "shift_errors": Experiment("_beyond.shifts", ()),
+    "convergence": Experiment("_beyond.experiments", ("market", "grid")),
+    "bid_ask": Experiment("_beyond.experiments", ("market",)),
+    "exercise_boundary": Experiment("_beyond.experiments", ("market",)),
+    "other_bsdes": Experiment("_beyond.solved", ()),
+    "slow_bsdes": Experiment("_beyond.solved", ()),
 }
 _BOTH, _TEXT = ("linear_errors", "exponential_errors"), ("csv", "md")
 _EVIDENCE = (
@@ -90,15 +93,15 @@ PRODUCTS = {
     "stability": Product("_figures.claims", ("stability_map", "sweep")),
     "theorem": Product("_figures.claims", ("counterexamples", "path_errors")),
     "record": Product("_tables.record", (), ("md",), reads_settings=True),
-    "beyond_schemes": Product("_figures.beyond", (*_BOTH, "balanced_errors")),
-    "beyond_damping": Product("_figures.beyond", ("edge_errors",)),
-    "beyond_shifts": Product("_figures.beyond", ("shift_errors",)),
-    "beyond_convergence": Product("_figures.beyond", ("convergence",)),
-    "beyond_bid_ask": Product("_figures.beyond", ("bid_ask",)),
-    "beyond_exercise": Product("_figures.beyond", ("exercise_boundary",)),
-    "beyond_orders": Product("_tables.beyond", ("convergence",), _TEXT),
-    "beyond_bsdes": Product("_tables.beyond", ("other_bsdes",), _TEXT),
-    "beyond_slow_bsdes": Product("_tables.beyond", ("slow_bsdes",), _TEXT, by_default=False),
+    "beyond_schemes": Product("_beyond.figures", (*_BOTH, "balanced_errors")),
+    "beyond_damping": Product("_beyond.figures", ("edge_errors",)),
+    "beyond_shifts": Product("_beyond.figures", ("shift_errors",)),
+    "beyond_convergence": Product("_beyond.figures", ("convergence",)),
+    "beyond_bid_ask": Product("_beyond.figures", ("bid_ask",)),
+    "beyond_exercise": Product("_beyond.figures", ("exercise_boundary",)),
+    "beyond_orders": Product("_beyond.tables", ("convergence",), _TEXT),
+    "beyond_bsdes": Product("_beyond.tables", ("other_bsdes",), _TEXT),
+    "beyond_slow_bsdes": Product("_beyond.tables", ("slow_bsdes",), _TEXT, by_default=False),
 }
 
 
@@ -125,10 +128,6 @@ def _function(module: str, name: str) -> Callable[..., Any]:
 
 def compute(name: str, settings: Settings) -> Arrays:
     return _function(EXPERIMENTS[name].module, name)(settings)
-
-
-def stack(rows: Sequence[Arrays]) -> Arrays:
-    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
 def publish(name: str, results: Sequence[Arrays], settings: Settings, folder: Path) -> list[Path]:

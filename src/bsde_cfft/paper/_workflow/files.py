@@ -1,15 +1,8 @@
 """Write a file whole or not at all."""
 
-import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-Arrays = dict[str, NDArray[Any]]
 
 
 def write(path: Path, content: bytes) -> None:
@@ -28,14 +21,3 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
     finally:
         for partial in partials.values():
             partial.unlink(missing_ok=True)
-
-
-def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
-    write(path, buffer.getvalue())
-
-
-def load_arrays(path: Path) -> Arrays:
-    with np.load(path) as arrays:
-        return dict(arrays)

@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from .catalogue import PRODUCTS, compute, publish, stack
-from .files import load_arrays, save_arrays, write_together
+from .arrays import load_arrays, save_arrays, stack
+from .catalogue import PRODUCTS, compute, publish
+from .files import write_together
 from .recipes import read_recipe
 
 

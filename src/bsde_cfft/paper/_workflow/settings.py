@@ -14,9 +14,7 @@ from typing import Any
 
 import yaml
 
-from ... import ExponentialShift, Grid
-from ..._checks import count, number
-from ..._core.on_grid import check_steps
+from ..._scalars import check_damping, check_intervals, check_steps, count, number
 
 Settings = dict[str, Any]
 Row = tuple[int, float, int]  # the steps n, the length L and the intervals N of one solve
@@ -64,7 +62,8 @@ def load(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None)
             settings = _merge(settings, _read(path), "")
     with _reported("the command line"):
         settings = _merge(settings, overrides or {}, "")
-    with _reported(" or ".join([*map(str, files), *["the command line"] * bool(overrides)])):
+    given = [*map(str, files), "the command line"] if overrides else map(str, files)
+    with _reported(" or ".join(given)):
         _settle_borrow_rate(settings["market"])
         _check_grids(settings)
     return settings
@@ -180,11 +179,8 @@ def _within(section: str) -> Iterator[None]:
 
 def _check_grids(settings: Settings) -> None:
     """Run the solver's own checks on the grids now, so that a bad one fails before any job."""
-    boundary, grid, sweep = (
-        ExponentialShift(settings["damping"]),
-        settings["grid"],
-        settings["sweep"],
-    )
+    check_damping(settings["damping"])
+    grid, sweep = settings["grid"], settings["sweep"]
     for section, steps, lengths, sizes in (
         ("grid", grid["steps"], [grid["length"]], [grid["intervals"]]),
         ("sweep", max(sweep["steps"]), sweep["lengths"], sweep["intervals"]),
@@ -192,8 +188,8 @@ def _check_grids(settings: Settings) -> None:
         with _within(section):
             check_steps(steps)
             for intervals in sizes:
-                Grid(max(lengths), intervals)
-            boundary._bind(Grid(max(lengths), 4))
+                check_intervals(intervals)
+            check_damping(settings["damping"], max(lengths))
             market = settings["market"]
             if abs(math.log(market["strike"] / market["spot"])) >= min(lengths) / 2:
                 raise ValueError(

@@ -4,7 +4,7 @@ max(C, b), with C the value of continuing for one step, misses the chance to sto
 so it is first order. Where stopping earns k per unit time, u - b is k dt xi^2 near the boundary,
 xi being the distance from it in units of sigma sqrt(dt). One step turns that parabola into
 C - b = k dt (E[(xi + W)+^2] - 1) for a standard normal W. Inverting this at each node recovers u.
-docs/method.md has the derivation.
+docs/solver/method.md has the derivation.
 """
 
 import math

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._workflow.files import Arrays
+from ..._workflow.arrays import Arrays
 from .claim import (
     BOUND,
     EXPERIENCE,

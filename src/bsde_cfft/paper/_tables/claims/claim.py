@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._checks import Array
-from ..._workflow.files import Arrays
+from ..._workflow.arrays import Arrays
 
 HOLDS, IN_PART, FAILS, NOT_TESTED = "holds", "holds in part", "fails", "not tested"
 # These kinds of claim are stated for all cases, so one case within their assumptions refutes them.

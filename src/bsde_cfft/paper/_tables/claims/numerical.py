@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...._checks import Array
-from ..._workflow.files import Arrays
+from ..._workflow.arrays import Arrays
 from .claim import EXPERIENCE, OURS, Claim, grid_name, listed, shown, tally, variant
 
 _NONE_LEFT = 1e-6  # an error of price or delta that counts as eliminated
@@ -170,7 +170,7 @@ def damping_causes_the_growth(ablation: Arrays) -> Claim:
         np.array(
             [variant(ablation, name, "call", grid)["price_right"] for grid in ("fine", "coarse")]
         )
-        for name in ("2025", "f")
+        for name in ("2025", "2025, mild damping")
     )
     return Claim(
         "The damping is what makes the error grow toward the right edge.",
@@ -190,11 +190,10 @@ def fixed_damping_is_cheaper(cost: Arrays) -> Claim:
         "A fixed damping is cheaper than one that is chosen at each step.",
         "Section 3.3",
         EXPERIENCE,
-        "With the exponential shift on the figures' grid, a solve evaluates fewer exponentials, "
-        "and Fourier transforms no more values.",
-        f"It evaluates {fixed[0]:,} exponentials against {adaptive[0]:,}, and transforms "
-        f"{fixed[1]:,} values against {adaptive[1]:,}.",
-        [fixed[0] < adaptive[0] and fixed[1] <= adaptive[1]],
+        "With the exponential shift on the figures' grid, a solve evaluates fewer exponentials for "
+        "its damping and its multipliers. Both run the same loop, and so take the same FFTs.",
+        f"It evaluates {fixed:,} exponentials against {adaptive:,}.",
+        [fixed < adaptive],
     )
 
 
@@ -238,7 +237,10 @@ def fixed_damping_is_more_stable(ablation: Arrays) -> Claim:
         return np.array([[row[f"{q}_largest"] for row in rows] for q in _PRICE_AND_DELTA])
 
     results, passed = [], []
-    for shift, fixed, adaptive in (("exponential", "2025", "e"), ("linear", "b", "2017")):
+    for shift, fixed, adaptive in (
+        ("exponential", "2025", "2025, adaptive damping"),
+        ("linear", "2017, fixed damping", "2017"),
+    ):
         ratios = largest(fixed) / largest(adaptive)
         results.append(
             f"With the {shift} shift the ratios are {listed(ratios[0])} for the price, and "

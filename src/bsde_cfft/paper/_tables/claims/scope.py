@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._workflow.files import Arrays
+from ..._workflow.arrays import Arrays
 from .claim import EXPERIENCE, FORMULA, OURS, Claim, listed, shown, tally
 
 _RIGHT = 1e-3  # relative; Euler's error at the figures' 1000 steps is well inside it
@@ -33,7 +33,7 @@ def american_call(problems: Arrays, driver: str) -> Claim:
         where,
         kind,
         "With the payoff as the constraint of Algorithm 1, the price at the spot is within "
-        f"{_RIGHT:.1%} of the American call at the single rate R, which `price` gives. A call's "
+        f"{_RIGHT:.1%} of the American call at the single rate R, by a binomial tree. A call's "
         "hedge always borrows. The cases are R > r, a dividend, and both.",
         " ".join(f"R = {r:g}, d = {d:g}: {y:.3f} for {value:.3f}." for r, d, y, value in cases),
         list(np.abs(ours - right) < _RIGHT * right),

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..._workflow.files import Arrays
+from ..._workflow.arrays import Arrays
 from ..._workflow.settings import PAPER, Settings, as_call_at_one_rate
 from ..markup import Table
 from ..verdict import changed
