@@ -152,16 +152,8 @@ def test_without_numpy_it_reads_the_rules_and_a_bad_setting_stops_it(tmp_path, m
     assert "'dampng' is not a setting; did you mean 'damping'?" in output
     assert "singular" in snakemake(tmp_path, "--config", "damping=-1", succeeds=False)
     assert not (tmp_path / "results").exists()
-    planned = pending(tmp_path, "replication") & set(PRODUCTS)
-    assert planned == {
-        "figure1",
-        "figure2",
-        "figure3",
-        "table1",
-        "comparison",
-        "overlay",
-        "verdict",
-    }
+    wanted = {"figure1", "figure2", "figure3", "table1", "comparison", "overlay", "verdict"}
+    assert pending(tmp_path, "replication") & set(PRODUCTS) == wanted
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from .replication import delta_surface, exponential_errors
 from .summary import attempt, prefixed
 
 _SPREAD, _DIVIDEND = 0.02, 0.05  # R - r, and a yield at which early exercise is worth something
-_TREE_STEPS = 10_000  # enough for three decimals, in the mean with a tree of one step more
+_TREE_STEPS = 10_000  # the mean with a tree of one step more then errs by about 1e-4
 _SIGMA = 0.2  # the paper's, so that the edges are as far from x0 as in its figures
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(80)
 
