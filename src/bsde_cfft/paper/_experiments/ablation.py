@@ -22,12 +22,13 @@ class Variant(NamedTuple):
     parent: str  # the variant from which this one differs in one thing
     shift: str
     damping: str
-    floor: bool
+    floor: bool  # whether Y is kept at or above 0
     boundary: BoundaryScheme
 
 
 def variants(alpha: float) -> list[Variant]:
-    fixed, half, balanced = ExponentialShift(alpha), ExponentialShift(-0.5), BalancedShift()
+    fixed, half = ExponentialShift(alpha), ExponentialShift(-0.5)
+    balanced = BalancedShift()  # on an option this is `half`, but for its end slopes
     adaptive, damping = AdaptiveExponentialShift(), f"{alpha:g}"
     return [
         Variant("2017", "", "linear", "each step", False, LinearShift()),
@@ -46,7 +47,8 @@ def variants(alpha: float) -> list[Variant]:
 def ablation_errors(settings: Settings) -> Arrays:
     """Each variant on a call and a put, on the figures' grid and on the sweep's coarsest."""
     fine, sweep = figure_row(settings), settings["sweep"]
-    coarse = (fine[0], max(sweep["lengths"]), min(sweep["intervals"]))
+    steps, _, _ = fine
+    coarse = (steps, max(sweep["lengths"]), min(sweep["intervals"]))
     rows = []
     for grid, row in (("fine", fine), ("coarse", coarse)):
         for payoff in ("call", "put"):
@@ -72,6 +74,7 @@ def _exponentials(settings: Settings, boundary: BoundaryScheme) -> int:
     earlier: list[Array] = []
     with np.errstate(all="ignore"):  # a solution that blows up costs as much
         for _ in algorithm1(GridEquation(problem, basis.x), basis, dt * np.arange(steps)[::-1], dt):
+            # `known` is the basis's store of multipliers. An array is counted when it is new.
             used = [basis.damping, basis.undamping, *itertools.chain(*basis.known.values())]
             total += sum(each.size for each in used if not any(each is old for old in earlier))
             earlier = used
