@@ -25,6 +25,13 @@ def test_the_solver_imports_neither_finance_nor_plotting():
 
 
 @pytest.mark.slow
+def test_the_classes_of_problems_are_in_the_namespace_at_once():
+    script = "import bsde_cfft; print(*vars(bsde_cfft))"
+    names = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {"BSDE", "FBSDE", "SecondOrderBSDE", "VectorBSDE"} <= set(names)
+
+
+@pytest.mark.slow
 def test_the_tests_need_only_the_dependencies_installed(tmp_path, monkeypatch):
     """As in the conda environment. The test that is run imports the package in a subprocess too."""
     venv.create(tmp_path, symlinks=True)

@@ -1,23 +1,34 @@
 """Backward stochastic differential equations by the convolution-FFT method."""
 
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ._lazy import lazy_names
 from ._version import __version__
 
-# Each name is loaded on first use. The paper's method then runs without the code of `solve`, and
-# Snakemake reads the workflow without numpy.
+# The classes of problems are loaded at once, except under a Snakemake that has no numpy and needs
+# only the workflow's settings.
+if TYPE_CHECKING or find_spec("numpy"):
+    from ._problem import BSDE, FBSDE, Grid, SecondOrderBSDE
+    from ._system.problem import VectorBSDE
+
+# The rest is loaded on first use, so the paper's method runs without the code of `solve`.
 if TYPE_CHECKING:
     from ._adaptive.solve import solve
     from ._checks import ConvergenceError
     from ._core.convolution import Convolution
     from ._core.on_grid import solve_on_grid
-    from ._core.schemes import BalancedShift, Euler, ExponentialShift, LinearShift, RungeKutta4
+    from ._core.schemes import (
+        BalancedShift,
+        Euler,
+        ExponentialShift,
+        LinearShift,
+        MirroredEnds,
+        RungeKutta4,
+    )
     from ._paths import Paths
-    from ._problem import BSDE, FBSDE, Grid, SecondOrderBSDE
     from ._solution import Snapshot, Solution
     from ._study.convergence import convergence
-    from ._system.problem import VectorBSDE
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
@@ -31,13 +42,12 @@ else:
                 "Euler",
                 "ExponentialShift",
                 "LinearShift",
+                "MirroredEnds",
                 "RungeKutta4",
             ],
             "._paths": ["Paths"],
-            "._problem": ["BSDE", "FBSDE", "Grid", "SecondOrderBSDE"],
             "._solution": ["Snapshot", "Solution"],
             "._study.convergence": ["convergence"],
-            "._system.problem": ["VectorBSDE"],
         },
     )
 
@@ -51,6 +61,7 @@ __all__ = [
     "FBSDE",
     "Grid",
     "LinearShift",
+    "MirroredEnds",
     "Paths",
     "RungeKutta4",
     "SecondOrderBSDE",

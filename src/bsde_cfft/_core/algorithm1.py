@@ -12,6 +12,7 @@ from .._checks import Array
 from .._problem import Grid
 from .basis import Basis, EndSlopes, FixedBasis, Generator, Shift, derivatives
 from .equation import GridEquation, State
+from .frozen import frozen_step
 
 
 def algorithm1(
@@ -20,14 +21,17 @@ def algorithm1(
     """Step back from maturity through `times`, and yield Y and its slope Z / sigma at each."""
     y = equation.terminal(basis.x)
     for step, t in enumerate(times):
-        generator = equation.generator(t)
+        generator = equation.euler_generator(t)
         shift = basis.fit(y)  # A and B
         periodic = basis.damp(y, basis.x, shift)  # (3.1)
         spectrum = fft.rfft(periodic[:-1])  # (3.9)
         if step == 0 and equation.kinks.size:  # not in the paper, which samples the kink
             spectrum = basis.integrate(equation.terminal, equation.kinks, shift)
-        spectrum, shift = basis.multiply(spectrum, shift, generator, dt)  # (3.4), (3.6)
-        rows = basis.undo(spectrum, shift, equation.order)  # (3.5), (3.8): E[Y] and its slope
+        if generator.varies:  # Section 2's step, for a volatility that depends on x
+            rows = frozen_step(basis, spectrum, shift, generator, dt)
+        else:
+            spectrum, shift = basis.multiply(spectrum, shift, generator, dt)  # (3.4), (3.6)
+            rows = basis.undo(spectrum, shift, 1)  # (3.5), (3.8): E[Y] and its slope
         y = equation.add_driver(t, dt, rows, generator)  # (2.1)
         y = equation.floor(t, y)  # the optional constraint
         yield State(t, y, rows[1])
@@ -79,3 +83,7 @@ class ExponentialBasis(FixedBasis):
         recovery += shift[1]
         np.add(rows[0], recovery, out=rows[0])
         return rows
+
+    def shift_means(self, shift: Shift, centres: Array, variances: Array) -> Array:
+        growing = shift[0] * np.exp(centres + variances / 2)
+        return np.array([growing + shift[1], growing])

@@ -9,6 +9,7 @@ The constant is periodic already, so a fit leaves it at zero. docs/method.md der
 """
 
 import numpy as np
+from scipy import special
 
 from .._checks import Array
 from .._problem import Grid
@@ -65,6 +66,14 @@ class BalancedBasis(FixedBasis):
             row += self.undamping * _combined(shift, self.shapes)
             shift = tuple(self.derivative @ shift)
         return rows
+
+    def shift_means(self, shift: Shift, centres: Array, variances: Array) -> Array:
+        m, exponent = self.mean, self.half_gap**2 * variances / 2
+        # The factor exp(m x) moves each centre. A Gaussian then multiplies sinh and cosh alike.
+        shapes = self._shapes(centres + m * variances) * np.exp(exponent)
+        shapes[2] += variances / 2 * special.exprel(exponent)
+        rows = [_combined(each, shapes) for each in (shift, tuple(self.derivative @ shift))]
+        return np.exp(m * (centres + m * variances / 2)) * rows
 
 
 def _combined(shift: Shift, shapes: Array) -> Array:

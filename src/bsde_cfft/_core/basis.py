@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -20,10 +20,17 @@ _REMEMBERED = 16  # lengths of step whose multipliers are kept; more would only 
 
 
 class Generator(NamedTuple):
-    """The operator ``diffusion u'' + drift u'``, which a convolution integrates exactly."""
+    """The operator ``diffusion u'' + drift u'``, which a convolution integrates exactly.
 
-    diffusion: float
-    drift: float
+    Its parts are numbers, or else both are arrays with a value for each node.
+    """
+
+    diffusion: Any
+    drift: Any
+
+    @property
+    def varies(self) -> bool:
+        return isinstance(self.diffusion, np.ndarray)
 
     def at(self, w: Array) -> Array:
         """Its eigenvalue on exp(w x)."""
@@ -109,6 +116,10 @@ class FixedBasis(Basis):
     @abstractmethod
     def on_shift(self, generator: Generator) -> Array:
         """How `generator` acts on a shift: as a matrix, or as its diagonal if that is all."""
+
+    @abstractmethod
+    def shift_means(self, shift: Shift, centres: Array, variances: Array) -> Array:
+        """Rows of the means of the shift, and of its slope, under each of these Gaussians."""
 
     def multipliers(self, generator: Generator, dt: float) -> tuple[Array, Array]:
         """What the expectation over `dt` multiplies the spectrum by, and the shift."""

@@ -23,7 +23,6 @@ class GridEquation:
     def __init__(self, problem: BSDE, offsets: Array) -> None:
         self.problem, self.x = problem, problem.x0 + offsets
         self.kinks = np.asarray(problem.kinks) - problem.x0
-        self.order = 2 if callable(problem.volatility) else 1  # of the derivatives that it needs
         self.is_constant = has_constant_coefficients(problem)
         self._time: float | None = None
 
@@ -39,11 +38,28 @@ class GridEquation:
         return self._drift, self._volatility
 
     def generator(self, t: float) -> Generator:
+        """Constant coefficients, for one convolution to take."""
         drift, sigma = self.coefficients(t)
         if self.is_constant:
             return Generator(sigma * sigma / 2, drift)
         # The largest diffusion, so that what is left over is stable when explicit.
         return Generator(float(np.max(sigma * sigma / 2)), float(np.mean(drift)))
+
+    def frozen(self, t: float) -> Generator:
+        """The coefficients at each node. They are numbers if they are the same at all."""
+        drift, sigma = self.coefficients(t)
+        if not self.is_constant and (_varies(drift) or _varies(sigma * sigma)):
+            return Generator(*np.broadcast_arrays(sigma * sigma / 2, drift))
+        return self.generator(t)
+
+    def euler_generator(self, t: float) -> Generator:
+        """Frozen if the volatility depends on x, for the far ends would else set the error at x0.
+
+        A drift alone does no such harm as part of the remainder, and that costs far less.
+        """
+        if self.is_constant or not _varies(self.coefficients(t)[1] ** 2):
+            return self.generator(t)
+        return self.frozen(t)
 
     def driver(self, t: float, rows: Array) -> Any:
         """The driver, from rows of u and u_x. A NaN is its fault unless those are overflowing."""
@@ -57,11 +73,14 @@ class GridEquation:
         return values
 
     def remainder(self, t: float, rows: Array, generator: Generator) -> Any:
-        """What `generator` and the discount leave out of -u_t, from rows of u, u_x and u_xx."""
+        """What `generator` and the discount leave out of -u_t, from rows of u and u_x.
+
+        A third row, of u_xx, is needed only if `generator` leaves out some of the diffusion.
+        """
         (drift, sigma), rest = self.coefficients(t), self.driver(t, rows)
         if callable(self.problem.drift):
             rest = rest + (drift - generator.drift) * rows[1]
-        if callable(self.problem.volatility):
+        if len(rows) > 2:
             rest = rest + (sigma * sigma / 2 - generator.diffusion) * rows[2]
         return rest
 
@@ -79,3 +98,7 @@ class GridEquation:
     def _at(self, name: str, t: float) -> Any:
         value = getattr(self.problem, name)
         return evaluate(name, value, self.x, t, self.x) if callable(value) else value
+
+
+def _varies(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and bool((values != values[0]).any())

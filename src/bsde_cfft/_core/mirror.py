@@ -36,6 +36,9 @@ class MirrorBasis(FixedBasis):
     def undo(self, spectrum: Array, shift: Shift, order: int) -> Array:
         return fft.irfft(derivatives(spectrum, self.w, order))[:, : self.n + 1]
 
+    def shift_means(self, shift: Shift, centres: Array, variances: Array) -> Array:
+        return np.zeros((2, len(centres)))
+
     def integrate(self, function: Function, kinks: Array, shift: Shift) -> Array:
         def by_cell(cell: Array) -> Array:
             return function(self.x[0] + cell * self.dx)

@@ -100,13 +100,14 @@ def runge_kutta(
 ) -> Iterator[State]:
     """As `algorithm1`. The shift's coefficients follow the spectrum, as a few more modes."""
     problem, n = equation.problem, len(basis.iv)
+    order = 2 if callable(problem.volatility) else 1  # of the derivatives in the remainder
 
     def encode(u: Array) -> Array:
         shift = basis.fit(u)
         return np.append(fft.rfft(basis.damp(u, basis.x, shift)[:-1]), shift)
 
     def decode(modes: Array) -> Array:
-        return basis.undo(modes[:n], tuple(modes[n:].real.tolist()), equation.order)
+        return basis.undo(modes[:n], tuple(modes[n:].real.tolist()), order)
 
     def remainder(generator: Generator, stage: int, t: float, modes: Array) -> Array:
         if problem.driver is None and equation.is_constant:

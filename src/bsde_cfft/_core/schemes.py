@@ -14,6 +14,7 @@ from .balanced_shift import BalancedBasis
 from .basis import Basis, EndSlopes, FixedBasis, exponential_slopes, three_point_slopes
 from .equation import GridEquation, State
 from .linear_shift import LinearBasis
+from .mirror import MirrorBasis
 from .rates import OPTION_RATES, read_rates
 from .runge_kutta import runge_kutta
 
@@ -98,6 +99,19 @@ class BalancedShift(BoundaryScheme):
             return BalancedShift(self.rates or read_rates(problem, grid))._bind(grid)
 
 
+@dataclass(frozen=True)
+class MirroredEnds(BoundaryScheme):
+    """No shift: Y is continued past each end as its mirror image.
+
+    A shift continues the slope of Y past the ends, and a nonlinear driver can feed on that until
+    it blows up. A mirror image cannot, for it holds only values that are on the grid. Its price is
+    a slope of zero at both ends, so the nodes near them are wrong unless Y is flat there.
+    """
+
+    def _bind(self, grid: Grid) -> Basis:
+        return MirrorBasis(grid)
+
+
 def exponential_basis(grid: Grid, damping: float, slopes: EndSlopes) -> ExponentialBasis:
     check_damping(damping, grid.length)
     return ExponentialBasis(grid, damping, slopes)
@@ -114,7 +128,8 @@ class Stepper(ABC):
 class Euler(Stepper):
     """The paper's explicit Euler step, Y = E[Y] + dt f(t, x, E[Y], Z). First order.
 
-    The problem's `discount` multiplies E[Y] but not that step's Z, as in the paper's Table 1.
+    The problem's `discount` multiplies E[Y] but not that step's Z, as in the paper's Table 1. If
+    the volatility depends on x, it and the drift are frozen at each node, as in its Section 2.
     """
 
     def _march(
@@ -127,7 +142,8 @@ class Euler(Stepper):
 class RungeKutta4(Stepper):
     """Exponential Runge-Kutta (ETDRK4 of Cox & Matthews, 2002). Fourth order in Y and Z.
 
-    An obstacle is applied after each step, which is first order.
+    An obstacle is applied after each step, which is first order. The convolution takes the largest
+    volatility on the grid, so one that is far larger at an end than at x0 needs many steps.
     """
 
     def _march(

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ... import BSDE, ConvergenceError, ExponentialShift, LinearShift, Solution
+from ... import BSDE, ConvergenceError, Euler, ExponentialShift, Grid, LinearShift, Solution
+from ..._core.run import Run
 from ..._core.schemes import BoundaryScheme
 from .._tables.published import CUT_OFF
 from .._workflow.arrays import Arrays
 from .._workflow.settings import Row, Settings
-from .model import euler, signed_errors, table_problem
+from .model import signed_errors, table_problem
 
 _PLACES = ("left", "spot", "right", "edge", "largest", "out_of_the_money")
 _NAMES = [f"{quantity}_{place}" for quantity in ("price", "delta") for place in _PLACES]
@@ -40,9 +41,12 @@ def summary(settings: Settings, solution: Solution | None) -> Arrays:
 
 
 def attempt(problem: BSDE, row: Row, boundary: BoundaryScheme) -> Solution | None:
-    """As `euler`, but None if the solution blows up, or the damping overflows on this grid."""
+    """As `euler`, but None if the solution blows up, or the damping overflows on this grid.
+
+    These runs are meant to go wrong, so nothing warns of it or looks for a remedy.
+    """
     try:
-        return euler(problem, row, boundary)
+        return Run(problem, Grid(*row[1:]), row[0], boundary, Euler()).solve().solution
     except ConvergenceError:
         return None
     except ValueError as error:
