@@ -36,7 +36,7 @@ c, middle = Convolution(problem, grid), grid.intervals // 2
 # ## The θ-scheme
 #
 # It weights the driver by $\theta$ at the earlier end of the step, and by $1 - \theta$ at the later
-# one. The earlier value is not known yet, so Euler's step predicts it. `c.expect(y, dt)` returns
+# one. The earlier value is not known yet, so Euler's step predicts it. `c.expect(y, dt, t)` returns
 # $E[y]$ and the $Z$ that goes with it, and a step of length 0 gives the $Z$ of `y` itself.
 
 
@@ -46,9 +46,9 @@ def theta_scheme(n, theta=0.5):
     y, z = c.terminal()
     for t in dt * np.arange(n)[::-1]:
         f = c.driver(t + dt, y, z)
-        guess = c.driver(t, *c.expect(y + dt * f, dt))  # for the implicit part, by Euler's step
-        known, _ = c.expect(y + (1 - theta) * dt * f, dt)
-        y, z = c.expect(known + theta * dt * guess, 0)
+        guess = c.driver(t, *c.expect(y + dt * f, dt, t))  # the implicit part, by Euler's step
+        known, _ = c.expect(y + (1 - theta) * dt * f, dt, t)
+        y, z = c.expect(known + theta * dt * guess, 0, t)
     return y[middle], z[middle]
 
 
@@ -77,10 +77,10 @@ def two_step_scheme(n):
     dt = problem.maturity / n
     y, z = c.terminal()
     older = None
-    for t in dt * np.arange(n, 0, -1):
-        f = c.driver(t, y, z)
-        extrapolated = f if older is None else 1.5 * f - 0.5 * c.expect(older, dt)[0]
-        y, z = c.expect(y + dt * extrapolated, dt)
+    for t in dt * np.arange(n)[::-1]:
+        f = c.driver(t + dt, y, z)
+        extrapolated = f if older is None else 1.5 * f - 0.5 * c.expect(older, dt, t + dt)[0]
+        y, z = c.expect(y + dt * extrapolated, dt, t)
         older = f
     return y[middle], z[middle]
 

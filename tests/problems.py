@@ -7,8 +7,10 @@ import pytest
 
 from bsde_cfft import BSDE, solve
 from bsde_cfft.paper._beyond.gallery import GALLERY
+from tests.references.closed import cev_call
 
 AT_THE_MONEY = np.log(100)
+CEV_VALUE = cev_call(100, 100, 1e-9, 2, 0.5, 1)  # of `cev` below
 
 
 def gallery(name):
@@ -52,3 +54,13 @@ def paper_option(side=1, **changes):
         "x0": AT_THE_MONEY,
     }
     return brownian(lambda x: np.maximum(side * (np.exp(x) - 100), 0), **settings | changes)
+
+
+def cev(**changes):
+    """A call with S = K = 100 and no interest, in the log-price."""
+    return brownian(
+        lambda x: np.maximum(100 * np.exp(x) - 100, 0),
+        drift=lambda t, x: -0.02 * np.exp(-x),
+        volatility=lambda t, x: 0.2 * np.exp(-x / 2),
+        **{"kinks": [0], **changes},
+    )

@@ -11,15 +11,18 @@ from scipy.special import expit, ndtr
 from bsde_cfft import (
     BalancedShift,
     ConvergenceError,
+    Convolution,
     Euler,
     ExponentialShift,
     Grid,
+    MirroredEnds,
     RungeKutta4,
     solve,
     solve_on_grid,
 )
 from bsde_cfft._core.rates import read_rates
 from bsde_cfft.paper._beyond.gallery import GALLERY
+from tests.loops import ORDERS
 from tests.references.closed import entropic, option
 
 MOST_STEPS = int(os.environ.get("MOST_STEPS", 1000))  # 10,000 add two minutes
@@ -157,12 +160,29 @@ def test_the_manual_states_these_grids():
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*with steps=10 that sets the error", "error:.*unstable")
 @pytest.mark.parametrize("steps", [10, 100, pytest.param(MOST_STEPS, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", GRIDS)
 def test_the_default_on_the_gallery(name, steps):
     grid, at_ten, later = GRIDS[name]
     error = solve_on_grid(gallery(name), grid, steps).y0 - float(GALLERY[name].answer)
     assert abs(error) < (at_ten if steps == 10 else later)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scheme", ORDERS, ids=lambda scheme: scheme.__name__)
+@pytest.mark.parametrize("name", GRIDS)
+def test_the_manuals_loops_on_the_gallery(name, scheme):
+    """Each error is one that falls at the scheme's order, plus the one that the grid allows."""
+    problem, (grid, _, allowed) = gallery(name), GRIDS[name]
+    c = Convolution(problem, grid, MirroredEnds() if name == "sine" else BalancedShift())
+    coarse, fine = (
+        scheme(c, problem.maturity, n, integrate_kinks=True)[0][grid.intervals // 2]
+        - float(GALLERY[name].answer)
+        for n in (40, 80)
+    )
+    order = 1 if callable(problem.drift) or callable(problem.volatility) else ORDERS[scheme]
+    assert abs(fine) < 1.2 * abs(coarse) / 2**order + allowed
 
 
 @pytest.mark.parametrize("stepper", STEPPERS, ids=str)
@@ -181,7 +201,7 @@ def test_a_flat_terminal_under_a_source(steps, stepper):
 @pytest.mark.parametrize("kinks", [(), [0.3]])
 def test_a_shift_that_blows_up_gives_way_to_a_mirror(kinks):
     problem, grid = brownian(driver=lambda t, x, y, z: 2 * z**2, kinks=kinks), Grid(20, 256)
-    with pytest.raises(ConvergenceError, match=r"pass BalancedShift\(\) in place of"):
+    with pytest.raises(ConvergenceError, match=r"pass boundary=MirroredEnds\(\), with which"):
         solve_on_grid(problem, grid, 200, boundary=BalancedShift((0, 0)))
     assert solve_on_grid(problem, grid, 200).y0 == pytest.approx(entropic(np.cos, 4)[0], abs=1e-6)
 
@@ -194,7 +214,7 @@ def test_a_jump_under_a_quadratic_driver_in_ten_steps():
 
 def test_a_blow_up_of_the_papers_shift_names_what_works():
     problem, grid = gallery("quadratic"), Grid(10, 256)
-    with pytest.raises(ConvergenceError, match=r"pass BalancedShift\(\) in place of"):
+    with pytest.raises(ConvergenceError, match=r"pass boundary=BalancedShift\(\)"):
         solve_on_grid(problem, grid, 100, boundary=ExponentialShift())
     assert solve_on_grid(problem, grid, 100).y0 == pytest.approx(solve(problem).y0, abs=1e-6)
 

@@ -1,7 +1,5 @@
 """The parts for a scheme of one's own."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from problems import brownian, gallery, paper_option
@@ -82,6 +80,8 @@ def test_arguments_are_left_alone_and_results_are_new():
         (lambda c: c.expect(c.x, -0.1), "dt=-0.1 is negative"),
         (lambda c: c.expect(c.x, np.inf), "dt=inf is out of range"),
         (lambda c: c.expect(np.exp(c.x), 1e9), "overflows, with dt=1e.09"),
+        (lambda c: c.expect(c.x, 0.1, 2), "t=2 is out of range"),
+        (lambda c: c.terminal("yes"), "integrate_kinks='yes' is the wrong kind"),
         (lambda c: c.driver(0, c.x, 0.0), r"z has shape \(\)"),
         (lambda c: c.driver(2, c.x, c.x), "t=2 is out of range"),
     ],
@@ -101,8 +101,6 @@ def test_bad_values(use, message):
         (gallery("Burgers"), "FBSDE"),
         (gallery("uncertain volatility"), "SecondOrderBSDE"),
         (gallery("SABR call"), "2 dimensions"),
-        (gallery("mean reversion"), "drift is a function"),
-        (replace(brownian(), volatility=lambda t, x: 1), "volatility is a function"),
     ],
 )
 def test_what_it_would_not_apply_is_refused(problem, name):

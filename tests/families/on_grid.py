@@ -21,8 +21,8 @@ from bsde_cfft import (
     solve_on_grid,
 )
 from tests.families.case import log_uniform
+from tests.loops import euler_scheme, theta_scheme, two_step_scheme
 from tests.references.closed import cev_call, entropic, gaussian_bond, normal_mean, option
-from tests.references.loops import euler_loop, theta_loop, two_step_loop
 
 ACCURATE = 1e-3
 
@@ -144,7 +144,9 @@ def quadratic(rng):
         return shape(frequency * x + (phase if shape is np.cos else phase / 3 - 1))
 
     problem = BSDE(terminal, driver=lambda t, x, y, z: weight * z**2 / 2, volatility=1, maturity=1)
-    return GridCase(problem, grid_for(rng, 1 + weight * frequency / 6), entropic(terminal, weight)[0], 1)
+    return GridCase(
+        problem, grid_for(rng, 1 + weight * frequency / 6), entropic(terminal, weight)[0], 1
+    )
 
 
 def stiff(rng):
@@ -161,7 +163,10 @@ def stiff(rng):
         return source - pull * (y - 2 - u) + push * (z - sigma * (1 - u * u))
 
     problem = BSDE(
-        lambda x: 2 + np.tanh(x + 1), driver=driver, volatility=volatility if wave else 1, maturity=1
+        lambda x: 2 + np.tanh(x + 1),
+        driver=driver,
+        volatility=volatility if wave else 1,
+        maturity=1,
     )
     return GridCase(problem, grid_for(rng, 1 + push / 5), 2, 2)
 
@@ -171,7 +176,9 @@ def with_stepper(stepper, case, steps):
 
 
 def with_loop(loop, case, steps):
-    y, _ = loop(Convolution(case.problem, case.grid), case.problem, steps, integrate_kinks=True)
+    y, _ = loop(
+        Convolution(case.problem, case.grid), case.problem.maturity, steps, integrate_kinks=True
+    )
     return y[len(y) // 2]
 
 
@@ -180,9 +187,9 @@ FAMILIES = [options, vasicek, mean_reversion, local_volatility, term_structure, 
 METHODS = {
     "Euler": (partial(with_stepper, Euler()), 1),
     "RungeKutta4": (partial(with_stepper, RungeKutta4()), 4),
-    "Convolution, Euler's step": (partial(with_loop, euler_loop), 1),
-    "Convolution, θ-scheme": (partial(with_loop, theta_loop), 2),
-    "Convolution, two steps": (partial(with_loop, two_step_loop), 2),
+    "Convolution, Euler's step": (partial(with_loop, euler_scheme), 1),
+    "Convolution, θ-scheme": (partial(with_loop, theta_scheme), 2),
+    "Convolution, two steps": (partial(with_loop, two_step_scheme), 2),
 }
 
 

@@ -78,7 +78,7 @@ def test_numbers_that_must_not_be_negative(name, call, value):
             "drift is a function.*constant coefficients.*solve",
         ),
         (
-            lambda: on_grid(brownian(volatility=lambda t, x: 1), boundary=ExponentialShift()),
+            lambda: on_grid(brownian(volatility=lambda t, x: 1), boundary=LinearShift()),
             "volatility is a function.*constant coefficients",
         ),
         (lambda: on_grid().y_at(7), r"x=7 is outside \[-5, 5\].*cover"),

@@ -65,6 +65,15 @@ def test_the_other_objects_of_version_0_2_0():
     assert refusal.solution.y_at(0.4) == pytest.approx(np.cos(0.4) * np.exp(-0.5))
 
 
+def test_a_stored_convolution_steps_and_pickles_again():
+    c = pickle.loads(stored("format_2/convolution"))
+    for _ in range(2):
+        y, z = c.terminal(integrate_kinks=True)
+        assert c.expect(y, 1)[0][16] == pytest.approx(np.cos(0.3) * np.exp(-0.5), abs=1e-6)
+        assert not c.driver(0, y, z).any() and b"Guard" not in pickle.dumps(c)
+        c = reloaded(c)
+
+
 @pytest.mark.parametrize("folder", ["version_0.2.0", "format_1", "format_2"])
 def test_a_stored_solution_can_be_simulated(folder):
     paths = pickle.loads(stored(f"{folder}/plain")).simulate(40, RNG)

@@ -4,11 +4,15 @@ The published schemes, whose equation numbers are the paper's:
 
 - algorithm1.py is the loop and the exponential shift, and linear_shift.py the scheme of 2017.
 - basis.py is what the loop asks of a shift, and equation.py what it asks of a problem.
-- schemes.py holds the public names of the schemes, and on_grid.py is `solve_on_grid`.
+- frozen.py is the step for coefficients that depend on x.
+- schemes.py holds the public names of the schemes. on_grid.py is `solve_on_grid`, and run.py its
+  run from maturity to t = 0.
 
 Our additions:
 
 - balanced_shift.py is a shift for any growth, whose rates rates.py reads. mirror.py has no shift.
 - runge_kutta.py is a stepper of order 4.
-- convolution.py is `Convolution`, for a scheme of the user's own.
+- convolution.py is `Convolution`, for a scheme of the user's own. kinks.py gives its values of g.
+- watch.py reads signs of an instability. diagnosis.py and far_volatility.py turn them into the
+  warnings of `solve_on_grid`, and guard.py into those of `Convolution`.
 """

@@ -146,7 +146,6 @@ class Convolution:
         rows[1] *= self._equation.coefficients(t)[1]
         return rows
 
-    # These two are made on first use, so that a pickle need not hold them.
     @cached_property
     def _equation(self) -> GridEquation:
         return GridEquation(self._problem, self._basis.x)
@@ -187,6 +186,10 @@ class Convolution:
         if array.dtype == bool:  # an indicator
             return array.astype(float)
         return array if array.dtype == float and all_finite(array) else numbers(name, array)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is made on first use is left out of a pickle."""
+        return {name: vars(self)[name] for name in ("_problem", "_basis", "x")}
 
     def __repr__(self) -> str:
         return f"Convolution({len(self.x)} nodes on [{self.x[0]:g}, {self.x[-1]:g}])"

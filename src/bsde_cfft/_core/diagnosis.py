@@ -9,9 +9,9 @@ from .._checks import ConvergenceError, NotFiniteError
 from .._scalars import MAX_STEPS
 from .run import Outcome, Run
 from .schemes import BalancedShift, BoundaryScheme, Euler, MirroredEnds
-from .watch import NEGLIGIBLE
+from .watch import NOTICEABLE
 
-_DOUBLINGS = 6  # of the steps, in search of a number that works
+_DOUBLINGS = 8  # of the steps, in search of a number that works
 _AFFORDABLE = 2**25  # steps times nodes, past which that search ends after two doublings
 # A stable run's distance from the run with four times its steps, over that of the run with twice
 # its steps, is 2^p + 1 for the order p. These bounds allow the orders 1/4 to p + 2.
@@ -32,10 +32,10 @@ def explain_blow_up(run: Run) -> str | None:
 
 def find_instability(run: Run, outcome: Outcome) -> str | None:
     """A warning, if errors from the ends or an instability of the steps have reached x0."""
-    y0, latest = outcome.solution.y0, outcome.watch.latest
+    y0 = outcome.solution.y0
     if outcome.is_wild and (other := _tame_boundary(run)) is not None:
         boundary, tame = other
-        if np.abs(latest - tame.watch.latest).max() > 10 * NEGLIGIBLE * tame.watch.size:
+        if not _agree(outcome, tame):
             return (
                 f"y0={y0:.6g} is not to be trusted. Under boundary={run.boundary} Y grew to "
                 f"{np.abs(outcome.solution.y).max():.1e} on this grid, and that has reached x0; "
@@ -51,6 +51,8 @@ def find_instability(run: Run, outcome: Outcome) -> str | None:
     steps = refinement.stable_steps()
     if steps is None or (stable := refinement.at(steps)) is None:
         remedy = "more steps did not help, so call solve()"
+    elif _agree(outcome, stable):
+        return None
     else:
         remedy = f"take more steps, such as steps={steps}, which gives {stable.solution.y0:.6g}"
     return (
@@ -74,11 +76,11 @@ class _Refinement:
         """Whether runs with 1, 2 and 4 times `steps` agree around x0, or show the order."""
         if (coarse := self.at(steps)) is None or (middle := self.at(2 * steps)) is None:
             return False
-        if np.abs(coarse.watch.latest - middle.watch.latest).max() <= NEGLIGIBLE * middle.watch.size:
+        if _agree(coarse, middle):
             return True
         if (fine := self.at(4 * steps)) is None:
             return False
-        far, near = (np.abs(o.watch.latest - fine.watch.latest).max() for o in (coarse, middle))
+        far, near = _distance(coarse, fine), _distance(middle, fine)
         order = 1 if isinstance(self.run.stepper, Euler) else 4
         is_regular = _LEAST_RATIO * near < far < (2 ** (order + _SPARE_ORDERS) + 1) * near
         return is_regular and far < fine.watch.size
@@ -111,6 +113,14 @@ def _attempt(run: Run) -> Outcome | None:
         return run.solve()
     except (ConvergenceError, NotFiniteError):
         return None
+
+
+def _distance(one: Outcome, other: Outcome) -> float:
+    return np.abs(one.watch.latest - other.watch.latest).max()
+
+
+def _agree(outcome: Outcome, better: Outcome) -> bool:
+    return _distance(outcome, better) <= NOTICEABLE * better.watch.size
 
 
 def _name(boundary: BoundaryScheme) -> str:

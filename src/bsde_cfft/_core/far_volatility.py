@@ -18,8 +18,8 @@ from .._scalars import MAX_STEPS
 from .._solution import Solution
 from .equation import GridEquation
 from .runge_kutta import etdrk4_step, etdrk4_weights
+from .watch import NOTICEABLE
 
-_NOTICEABLE = 5e-4  # of Y's size near x0: a smaller number warns of more runs that are good enough
 _TIMES = 8  # at which the volatility is read
 _NEAR = 0.5  # standard deviations of X from x0, within which the error counts
 
@@ -46,10 +46,10 @@ def find_far_volatility(problem: BSDE, grid: Grid, solution: Solution) -> str | 
             factors *= np.abs(one_step) ** (steps * pairs.count(pair) / _TIMES)
         return np.abs(fft.idct(spectra * (factors - exact), type=1)[:, is_near]).max()
 
-    if not (predicted := error(steps)) > _NOTICEABLE * size:
+    if not (predicted := error(steps)) > NOTICEABLE * size:
         return None
     enough = 2 * steps
-    while 2 * enough <= MAX_STEPS and error(enough) > _NOTICEABLE * size / 2:
+    while 2 * enough <= MAX_STEPS and error(enough) > NOTICEABLE * size / 2:
         enough *= 2
     return (
         f"y0={solution.y0:.6g} may be off by about {predicted:.0e}. The volatility is "

@@ -41,10 +41,11 @@ class Run(NamedTuple):
         basis = self.boundary._bind_to(problem, grid)
         equation = GridEquation(problem, basis.x)
         retain_heap(basis.iv.nbytes)
-        progress, watch, profiles = StepLog(maturity), Watch(basis.x.shape), []
+        progress, profiles = StepLog(maturity), []
         with np.errstate(all="ignore"):  # non-finite values are reported as errors instead
             g = equation.terminal(basis.x)
             limit = _MAX_GROWTH**2 * max(1.0, sum_of_squares(g))
+            watch = Watch(g)
             watch.record(g)
             if maturity in keep:
                 terminal = partial(terminal_at, problem)

@@ -30,7 +30,8 @@ def gaussian_means(spectrum: Array, period: float, centres: Array, variances: Ar
     finest = period / (4 * (len(spectrum) - 1))  # half of the spacing of those points
     variances = np.minimum(variances, _FLAT * period**2)
     groups = np.floor(np.log2(np.maximum(variances / (_KERNEL_VARIANCE * finest**2), 1)))
-    tables, table_of = [], np.empty(len(centres), int)
+    tables: list[Array] = []
+    table_of = np.empty(len(centres), int)
     shared = []  # the variance that each table holds; if it is negative, the table is sharpened
     for group in np.unique(groups):
         members = groups == group
@@ -63,7 +64,9 @@ def _trapezoidal(
 ) -> tuple[Array, Array]:
     """As `gaussian_means`, where each point reads a periodic table. Lengths are in its spacings."""
     reach = math.ceil(_REACH * math.sqrt(variances.max()))
-    padded = [table.take(np.arange(-reach, len(table) + reach + 1), mode="wrap") for table in tables]
+    padded = [
+        table.take(np.arange(-reach, len(table) + reach + 1), mode="wrap") for table in tables
+    ]
     values, nearest = np.concatenate(padded), np.rint(centres)
     first = np.cumsum([0, *map(len, padded)])[table_of] + nearest.astype(int)
     central = values[first + reach]  # taken out of the sums, so that a constant is exact

@@ -18,6 +18,8 @@ from .reference import Reference
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LEAST_ORDER = 0.2  # errors that fall more slowly have stopped; schemes have at least 1/4
+
 
 def convergence(
     problem: BSDE, scheme: Callable[[int], Solution | tuple[Any, Any]], steps: Iterable[int]
@@ -43,7 +45,8 @@ def convergence(
     y0, z0 = zip(*(_values(problem, n, scheme(n)) for n in counts), strict=True)
     reference = Reference(problem)
     y_errors, z_errors = reference.errors("y", np.array(y0)), reference.errors("z", np.array(z0))
-    return Study(np.array(counts), y_errors, z_errors, tuple(reference.notes))
+    notes = [*reference.notes, *_stalled(np.array(counts), Y=y_errors, Z=z_errors)]
+    return Study(np.array(counts), y_errors, z_errors, tuple(notes))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +106,21 @@ class Study:
             ax.grid(alpha=0.3)
             ax.legend()
         return figure
+
+
+def _stalled(steps: Array, **errors: Array) -> list[str]:
+    """A note on the errors that hardly fall between the last two steps at which they are known."""
+    names = []
+    for name, values in errors.items():
+        known = [row for row in np.argsort(steps) if np.isfinite(values[row])][-2:]
+        if len(known) == 2 and np.diff(np.log(values * steps**_LEAST_ORDER)[known]) > 0:
+            names.append(name)
+    if not names:
+        return []
+    return [
+        f"The errors in {' and '.join(names)} have stopped falling, so something other than the "
+        "steps limits them, such as the length or the spacing of a grid, a sampled kink, or noise."
+    ]
 
 
 def _checked_steps(steps: Any) -> list[int]:
