@@ -1,8 +1,9 @@
-"""What a step of the paper's method costs when the coefficients vary."""
+"""What a step of the paper's method costs when the coefficients vary, and in a plane."""
 
 from functools import partial
 
 import numpy as np
+from scipy import fft
 
 from benchmarks import tasks
 from benchmarks.measure import best_times, machine, peak_memory, publish
@@ -31,6 +32,27 @@ def loop(problem):
     euler_scheme(Convolution(problem, GRID), problem.maturity, STEPS)
 
 
+def plane_row():
+    basket = BSDE(
+        lambda x: np.maximum(np.exp(x).mean(axis=0) - 1, 0),
+        volatility=[[0.2, 0], [0.15, 0.26]],
+        maturity=1,
+        x0=[0, 0],
+    )
+    c = Convolution(basket, Grid(8, 256))
+    y, _ = c.terminal()
+    periodic, step = y[:-1, :-1].copy(), partial(c.expect, y, 0.01)
+
+    def bare_ffts():
+        spectrum = fft.rfft2(periodic)
+        for _ in range(3):  # the mean, and the two entries of Z
+            fft.irfft2(spectrum)
+
+    base, seconds = best_times([bare_ffts, step])
+    memory = f"{peak_memory(step) / 1e6:.1f} MB"
+    return ["`Convolution`, a step on 256 × 256 cells", f"{seconds / base:.1f}× its FFTs", memory]
+
+
 def main():
     rows = []
     for name, volatility in VOLATILITIES.items():
@@ -44,9 +66,11 @@ def main():
             rows.append(
                 [f"{method}, coefficients {name}", f"{seconds / base:.1f}× Figure 2", memory]
             )
+    rows.append(plane_row())
     note = (
-        f"A call with N = {GRID.intervals} and n = {STEPS}, as a multiple of the time of "
-        f"Figure 2's solve, whose coefficients are constant. {machine()}"
+        f"The rows in one dimension are a call with N = {GRID.intervals} and n = {STEPS}, as in "
+        "Figure 2, whose coefficients are constant. In the plane, a step with Z is compared with "
+        f"one forward and three inverse FFTs. {machine()}"
     )
     publish("grid_speed", Table("Speed on a fixed grid", note, ["work", "time", "memory"], rows))
 

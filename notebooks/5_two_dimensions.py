@@ -19,10 +19,11 @@
 # If `x0` is a pair of numbers, the state has two dimensions. Your functions then receive `x` and
 # `z` as arrays of shape (2, points), and the volatility is a 2 × 2 matrix.
 #
-# The first problem is a call on the better of two correlated stocks, and the state is their two
-# log-prices. The payoff has kinks along three half-lines, which you do not need to declare. `cover`
-# has a row (low, high) for each coordinate, and asks for the tolerance to hold on all of that
-# rectangle.
+# ## The paper's loop on a basket
+#
+# The paper's shift and damping can be applied along each axis in turn, so its Algorithm 1 reads as
+# it does in one dimension. Here the state is the log-prices of two correlated stocks, and the
+# option is a call on their mean.
 
 # %%
 from dataclasses import replace
@@ -30,24 +31,42 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 
-from bsde_cfft import BSDE, solve
+from bsde_cfft import BSDE, Convolution, Grid, solve
 
 plt.rcParams.update({"figure.constrained_layout.use": True})
 
-
-def payoff(x):
-    return np.maximum(np.exp(x.max(axis=0)) - 100, 0)
-
-
 sigma, rho = np.array([0.2, 0.3]), 0.25
-european = BSDE(
-    payoff,
+basket = BSDE(
+    lambda x: np.maximum(np.exp(x).mean(axis=0) - 100, 0),
     drift=0.05 - sigma**2 / 2,
     volatility=sigma[:, None] * np.linalg.cholesky([[1, rho], [rho, 1]]),
     maturity=1,
     x0=np.log([100, 100]),
     discount=0.05,
 )
+
+c, dt = Convolution(basket, [Grid(3, 128), Grid(4, 128)]), 1 / 100
+y, z = c.terminal()
+for t in dt * np.arange(100)[::-1]:
+    mean, z = c.expect(y, dt, t)
+    y = mean + dt * c.driver(t, mean, z)
+print(f"the loop gives {y[64, 64]:.4f}, and solve {solve(basket, 1e-4).y0:.4f}")
+
+# %% [markdown]
+# ## A tolerance in place of a grid
+#
+# `solve` chooses its own grid and steps. The next problem is a call on the better of the two
+# stocks. The payoff has kinks along three half-lines, which you do not need to declare. `cover` has
+# a row (low, high) for each coordinate, and asks for the tolerance to hold on all of that
+# rectangle.
+
+
+# %%
+def payoff(x):
+    return np.maximum(np.exp(x.max(axis=0)) - 100, 0)
+
+
+european = replace(basket, terminal=payoff)
 solution = solve(european, 1e-4, cover=np.log([[70, 130], [70, 130]]))
 solution
 

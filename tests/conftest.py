@@ -6,8 +6,6 @@ from pathlib import Path
 
 import pytest
 
-REPLICATION = ("test_published_numbers.py", "test_counterexamples.py")  # and all of tests/core
-
 # Tests, their subprocesses and notebook kernels import this checkout, installed or not.
 SOURCE = str(Path(__file__).resolve().parents[1] / "src")
 sys.path.insert(0, SOURCE)
@@ -29,7 +27,8 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.parent.name == "core" or item.path.name in REPLICATION:
+        is_quick_core = item.path.parent.name == "core" and not item.get_closest_marker("slow")
+        if is_quick_core or item.path.name == "test_published_numbers.py":
             item.add_marker("replication")
     # The workflow's tests are the longest, so they start first.
     items.sort(key=lambda item: item.path.name != "test_workflow.py")

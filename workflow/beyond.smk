@@ -92,6 +92,35 @@ rule beyond_shifts:
         JOB
 
 
+rule plane_errors:
+    """Run the paper's method on two options on two stocks."""
+    input:
+        recipe("plane_errors"),
+    output:
+        "results/plane_errors.npz",
+    log:
+        "logs/plane_errors.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
+rule beyond_plane:
+    """The error over a grid in two dimensions, with no shift, the paper's and the balanced one."""
+    input:
+        "results/plane_errors.npz",
+        recipe("beyond_plane"),
+    output:
+        shown("figures/beyond_plane.png", "figures/beyond_plane.pdf"),
+    log:
+        "logs/beyond_plane.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        JOB
+
+
 rule convergence:
     """Refine the step and the spacing in turn."""
     input:
@@ -260,6 +289,7 @@ rule benchmarks:
     output:
         update("benchmarks/results/speed.md"),
         update("benchmarks/results/fft.md"),
+        update("benchmarks/results/grid_speed.md"),
         update("benchmarks/results/work_precision.png"),
         update("benchmarks/results/work_precision.pdf"),
     log:

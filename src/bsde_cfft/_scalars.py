@@ -8,6 +8,8 @@ from numbers import Integral, Real
 from typing import Any
 
 MAX_INTERVALS = 2**22
+MAX_BOX_NODES = 2**21  # in two or three dimensions, where `solve` then takes about 1 GB
+MAX_AXIS_NODES = 2**11  # there, `solve` has dense matrices that act along an axis
 MAX_STEPS = 2**26
 MAX_EXPONENT = 700  # exp overflows just past it
 

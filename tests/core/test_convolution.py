@@ -100,7 +100,6 @@ def test_bad_values(use, message):
         (gallery("Merton call"), "jumps"),
         (gallery("Burgers"), "FBSDE"),
         (gallery("uncertain volatility"), "SecondOrderBSDE"),
-        (gallery("SABR call"), "2 dimensions"),
     ],
 )
 def test_what_it_would_not_apply_is_refused(problem, name):

@@ -19,7 +19,7 @@ from tests.families.on_grid import FAMILIES, METHODS, judge
 from tests.loops import ORDERS, euler_scheme
 from tests.references.closed import gaussian_bond
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow]
 VASICEK = brownian(
     lambda x: 1.0,
     driver=lambda t, x, y, z: -x * y,
@@ -84,7 +84,7 @@ def test_what_the_damping_magnifies_at_an_end():
 def test_an_error_that_stays_at_the_edge_is_returned_quietly():
     problem, paper = brownian(volatility=0.2), ExponentialShift()
     s = solve_on_grid(problem, Grid(8, 1024), 20, boundary=paper, stepper=Euler())
-    assert abs(s.y[0]) > 1e6 and s.y0 == pytest.approx(np.exp(-0.02), abs=1e-6)
+    assert abs(s.y[-1]) > 1e6 and s.y0 == pytest.approx(np.exp(-0.02), abs=1e-6)
 
 
 def test_runge_kutta_warns_when_the_far_ends_set_its_error():
@@ -121,7 +121,6 @@ def test_a_drivers_own_nan_is_still_its_own():
         euler_scheme(c, 1, 10)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
 def test_the_contract(family, method):

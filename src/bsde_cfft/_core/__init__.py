@@ -12,7 +12,8 @@ Our additions:
 
 - balanced_shift.py is a shift for any growth, whose rates rates.py reads. mirror.py has no shift.
 - runge_kutta.py is a stepper of order 4.
-- convolution.py is `Convolution`, for a scheme of the user's own. kinks.py gives its values of g.
+- convolution.py is `Convolution`, for a scheme of the user's own. Its work is in one_dimension.py,
+  with kinks.py, and in several_dimensions.py. binding.py checks what it and `solve_on_grid` take.
 - watch.py reads signs of an instability. diagnosis.py and far_volatility.py turn them into the
   warnings of `solve_on_grid`, and guard.py into those of `Convolution`.
 """

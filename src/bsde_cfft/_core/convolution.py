@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from functools import cached_property, partial
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
-from .._checks import Array, NotFiniteError, all_finite, evaluate, instance, number, numbers, probe
-from .._functions import terminal_at
+from .._checks import Array, NotFiniteError, all_finite, evaluate, instance, number, numbers
 from .._numerics.memory import retain_heap
-from .._problem import BSDE, Grid
-from .._profile import exact_profile
-from .equation import GridEquation
-from .frozen import frozen_step
+from .._problem import BSDE, Grid, dimension
+from .binding import bind, check_parts
 from .guard import Guard
-from .kinks import integrated_values
-from .mirror import MirrorBasis
-from .on_grid import check_on_grid
+from .one_dimension import OneDimension
 from .schemes import BalancedShift, BoundaryScheme
+from .several_dimensions import SeveralDimensions
 
 _BALANCED = BalancedShift()
 _ROUNDING = 1e-9  # of the maturity: how far a sum of many steps may carry t past either end
@@ -49,23 +44,31 @@ class Convolution:
     Parameters
     ----------
     problem : BSDE
-        In one dimension. Any part that would not be applied, such as barriers, is refused.
-    grid : Grid
-    boundary : BalancedShift, ExponentialShift, LinearShift or MirroredEnds
-        `LinearShift` takes no drift or volatility that is a function.
+        Any part that would not be applied, such as barriers, is refused. In two or three
+        dimensions the drift and the volatility must be constant.
+    grid : Grid, or one for each axis
+    boundary : BalancedShift, ExponentialShift, LinearShift or MirroredEnds, or one for each axis
+        `LinearShift` takes only one dimension, and a constant drift and volatility.
 
     Attributes
     ----------
     x : ndarray, shape (grid.intervals + 1,)
-        The nodes, read-only. The middle one, ``x[grid.intervals // 2]``, is x0.
+        The nodes, read-only. The middle one, ``x[grid.intervals // 2]``, is x0. In d dimensions x
+        and z have a further first axis of length d, and y has the shape of ``x[0]``.
     """
 
-    def __init__(self, problem: BSDE, grid: Grid, boundary: BoundaryScheme = _BALANCED) -> None:
-        check_on_grid("Convolution", problem, grid, boundary)
-        self._problem, self._basis = problem, boundary._bind_to(problem, grid)
-        self.x: Array = problem.x0 + self._basis.x
+    def __init__(
+        self,
+        problem: BSDE,
+        grid: Grid | Sequence[Grid],
+        boundary: BoundaryScheme | Sequence[BoundaryScheme] = _BALANCED,
+    ) -> None:
+        check_parts("Convolution", problem)
+        self._problem = problem
+        self._basis = bind(problem, grid, boundary)
+        self.x: Array = self._nodes.x
         self.x.setflags(write=False)
-        retain_heap(self._basis.iv.nbytes)
+        retain_heap(self.x.nbytes)
 
     def terminal(self, integrate_kinks: bool = False) -> tuple[Array, Array]:
         """Y and Z at maturity: g, and the volatility times its slope by a central difference.
@@ -74,17 +77,10 @@ class Convolution:
         spacing, and a jump one of the spacing. With `integrate_kinks`, the eight nodes around each
         hold instead the values whose expectations are those of g and of its Z, to eighth order.
         Z then includes the point mass of a jump. Kinks need not be declared, and those within eight
-        cells of an end stay sampled.
+        cells of an end stay sampled. It is for one dimension.
         """
         instance("integrate_kinks", integrate_kinks, (bool, np.bool_), "True or False")
-        problem, g = self._problem, partial(terminal_at, self._problem)
-        profile = exact_profile(problem, problem.maturity, g, self.x)
-        y, z = profile.y.copy(), profile.z
-        if integrate_kinks:
-            nodes, (values, slopes) = integrated_values(g, self.x, np.asarray(problem.kinks))
-            volatility = np.broadcast_to(self._equation.coefficients(problem.maturity)[1], y.shape)
-            y[nodes], z[nodes] = values, volatility[nodes] * slopes
-        return y, z
+        return self._nodes.terminal(integrate_kinks)
 
     def expect(self, y: ArrayLike, dt: float, t: float | None = None) -> tuple[Array, Array]:
         """E[y(X')] and E[y(X') dW] / dt, where X' is X a time `dt` after it was at each node.
@@ -100,75 +96,60 @@ class Convolution:
             raise ValueError(
                 f"dt={dt:g} is negative; pass the length of the step, such as {-dt:g}."
             )
-        if t is None and not self._equation.is_constant:
-            name = "drift" if callable(self._problem.drift) else "volatility"
-            raise TypeError(
-                f"t=None, but {name} is a function of (t, x); pass the earlier end of the step, "
-                "as in expect(y, dt, t)."
-            )
         with np.errstate(all="ignore"):  # an overflow is reported as an error instead
-            rows = self._step(y, dt, 0.0 if t is None else self._time(t))
-            if not all_finite(rows):
+            mean, z = self._nodes.expect(y, dt, None if t is None else self._time(t))
+            if not all_finite(mean):
                 self._guard.check_blow_up(y)
                 raise ValueError(
                     f"The expectation overflows, with dt={dt:g} and y as large as "
                     f"{np.abs(y).max():g}; take shorter steps."
                 )
-            self._guard.see_expectation(y, rows[0], dt)
-        return rows[0], rows[1]
+            self._guard.see_expectation(y, mean, dt)
+        return mean, z
 
     def driver(self, t: float, y: ArrayLike, z: ArrayLike) -> Array:
         """f(t, x, y, z) - discount y at the nodes. It is zero for a problem that has neither."""
-        problem, x, t = self._problem, self.x, self._time(t)
-        # Views, for the driver's arguments are made read-only.
-        y, z = self._at_nodes("y", y).view(), self._at_nodes("z", z).view()
-        discount: Any = problem.discount
-        total = -y * (evaluate("discount", discount, x, t, x) if callable(discount) else discount)
+        t, y, z = self._time(t), self._at_nodes("y", y), self._at_nodes("z", z)
         with np.errstate(all="ignore"):
             try:
-                if problem.driver is not None:
-                    total += evaluate("driver", problem.driver, x, t, x, y, z)
+                total = self._driver(t, y, z)
             except NotFiniteError:
                 self._guard.check_blow_up(y, z)
                 raise
             self._guard.see_driver(t, y)
         return total
 
-    def _step(self, y: Array, dt: float, t: float) -> Array:
-        """Rows of the mean and of Z."""
-        basis, generator = self._basis, self._equation.frozen(t)
-        shift = basis.fit(y)
-        spectrum = fft.rfft(basis.damp(y, basis.x, shift)[:-1])
-        if generator.varies:
-            rows = frozen_step(basis, spectrum, shift, generator, dt)
-        else:
-            rows = basis.undo(*basis.multiply(spectrum, shift, generator, dt), 1)
-        rows[1] *= self._equation.coefficients(t)[1]
-        return rows
+    def _driver(self, t: float, y: Array, z: Array) -> Array:
+        # The user's functions take the points on one axis. They get read-only views.
+        problem, shape = self._problem, y.shape
+        x, y, z = (each.reshape(*each.shape[: -len(shape)], -1) for each in (self.x, y, z))
+        discount: Any = problem.discount
+        total = -y * (evaluate("discount", discount, y, t, x) if callable(discount) else discount)
+        if problem.driver is not None:
+            total += evaluate("driver", problem.driver, y, t, x, y, z)
+        return total.reshape(shape)
 
     @cached_property
-    def _equation(self) -> GridEquation:
-        return GridEquation(self._problem, self._basis.x)
+    def _nodes(self) -> OneDimension | SeveralDimensions:
+        kind = OneDimension if dimension(self._problem) == 1 else SeveralDimensions
+        return kind(self._problem, self._basis)
 
     @cached_property
     def _guard(self) -> Guard:
-        problem, basis = self._problem, self._basis
-        volatility = np.median(np.abs(self._equation.coefficients(problem.maturity / 2)[1]))
-        distance = basis.length / 2 / (volatility * math.sqrt(problem.maturity))
-        g, has_shift = terminal_at(problem, self.x), not isinstance(basis, MirrorBasis)
-        return Guard(g, has_shift, distance, self._longest_step)
+        nodes = self._nodes
+        g, _ = nodes.terminal(False)
+        return Guard(g, nodes.has_shift, nodes.deviations_to_an_end(), self._longest_step)
 
     def _longest_step(self) -> float:
         """Past this, Euler's step of the driver is unstable at maturity: in y, or else in z."""
-        problem, x, (y, z) = self._problem, self.x, self.terminal()
-
-        def f(y: Array, z: Array) -> Array:
-            total = probe("driver", problem.driver or 0.0, x, problem.maturity, x, y, z)
-            return total - y * probe("discount", problem.discount, x, problem.maturity, x)
-
-        h = _NUDGE * (1 + np.abs(y) + np.abs(z))
-        in_y, in_z = (f(y + h, z) - f(y, z)) / h, (f(y, z + h) - f(y, z)) / h
-        return 1 / np.nanmax(np.maximum(np.abs(in_y) / 2, in_z**2), initial=0.0)
+        t, (y, z) = self._problem.maturity, self.terminal()
+        h = _NUDGE * (1 + np.abs(y))
+        try:
+            f = self._driver(t, y, z)
+            in_y, in_z = (self._driver(t, y + h, z) - f) / h, (self._driver(t, y, z + h) - f) / h
+        except NotFiniteError:  # a driver may be singular at maturity
+            return np.inf
+        return 1 / np.maximum(np.abs(in_y) / 2, in_z**2).max()
 
     def _time(self, t: float) -> float:
         t, maturity = number("t", t), self._problem.maturity
@@ -178,10 +159,10 @@ class Convolution:
 
     def _at_nodes(self, name: str, values: ArrayLike) -> Array:
         array = np.asarray(values)
-        if array.shape != self.x.shape:
+        shape = self.x.shape[1:] if name == "y" and self.x.ndim > 1 else self.x.shape
+        if array.shape != shape:
             raise ValueError(
-                f"{name} has shape {array.shape}; pass shape {self.x.shape}, which is one value "
-                "for each node in x."
+                f"{name} has shape {array.shape}; pass shape {shape}, as terminal() returns it."
             )
         if array.dtype == bool:  # an indicator
             return array.astype(float)
@@ -192,4 +173,6 @@ class Convolution:
         return {name: vars(self)[name] for name in ("_problem", "_basis", "x")}
 
     def __repr__(self) -> str:
-        return f"Convolution({len(self.x)} nodes on [{self.x[0]:g}, {self.x[-1]:g}])"
+        axes = self.x if self.x.ndim > 1 else [self.x]
+        box = " x ".join(f"[{x.min():g}, {x.max():g}]" for x in axes)
+        return f"Convolution({' x '.join(map(str, axes[0].shape))} nodes on {box})"

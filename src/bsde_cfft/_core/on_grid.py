@@ -7,15 +7,15 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, ConvergenceError, count, instance
 from .._display.progress import log, warn
-from .._functions import COEFFICIENTS
-from .._problem import BSDE, Grid, dimension, features
+from .._problem import BSDE, Grid, dimension
 from .._scalars import check_steps
 from .._solution import Solution, check_history_size, kept_times
 from .balanced_shift import BalancedBasis
+from .binding import check_axis, check_parts
 from .diagnosis import explain_blow_up, find_instability
 from .far_volatility import find_far_volatility
 from .run import Outcome, Run
-from .schemes import BalancedShift, BoundaryScheme, LinearShift, MirroredEnds, RungeKutta4, Stepper
+from .schemes import BalancedShift, BoundaryScheme, MirroredEnds, RungeKutta4, Stepper
 
 _BALANCED, _RUNGE_KUTTA = BalancedShift(), RungeKutta4()
 
@@ -88,32 +88,16 @@ def _solve_or_mirror(run: Run, keep: set[float]) -> tuple[Run, Outcome]:
     return mirrored, mirrored.solve(keep)
 
 
-def check_on_grid(caller: str, problem: BSDE, grid: Grid, boundary: BoundaryScheme) -> None:
-    """Refuse what the paper's method cannot take, in the name of `caller`."""
-    instance("problem", problem, BSDE, "a BSDE")
-    extras = [name for name in features(problem) if name not in ("obstacle", "kinks")]
-    if extras or dimension(problem) > 1:
-        name = extras[0] if extras else f"x0={problem.x0}, of {dimension(problem)} dimensions"
-        raise ValueError(f"{caller} is the paper's method, which has no {name}; call solve().")
-    instance("grid", grid, Grid, "Grid(length, intervals)")
-    instance("boundary", boundary, BoundaryScheme, "a scheme such as BalancedShift()")
-    if np.spacing(abs(problem.x0)) > 1e-4 * grid.length / grid.intervals:
-        raise ValueError(
-            f"x0={problem.x0:g} is too large for floats to tell apart the nodes of a grid of "
-            f"length={grid.length:g}; measure x from a nearer origin."
-        )
-    for name in COEFFICIENTS:
-        if callable(getattr(problem, name)) and isinstance(boundary, LinearShift):
-            raise ValueError(
-                f"{name} is a function, and boundary={boundary} needs constant coefficients; "
-                "pass a number or BalancedShift(), or call solve()."
-            )
-
-
 def _check(
     problem: BSDE, grid: Grid, steps: int, boundary: BoundaryScheme, stepper: Stepper
 ) -> None:
-    check_on_grid("solve_on_grid", problem, grid, boundary)
+    check_parts("solve_on_grid", problem)
+    if dimension(problem) > 1:
+        raise ValueError(
+            f"solve_on_grid takes one dimension, and x0={problem.x0} has {dimension(problem)} "
+            "dimensions; write the loop with a Convolution, or call solve()."
+        )
+    check_axis(problem, problem.x0, grid, boundary)
     if callable(problem.discount):
         raise ValueError(
             "discount is a function, and solve_on_grid takes only a number; call solve(), or add "

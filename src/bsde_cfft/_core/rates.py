@@ -1,6 +1,6 @@
 """Read from a problem the rates at which Y grows toward the two ends of a grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,6 +18,9 @@ _WHOLE = 1e-3  # a rate this near a whole number is that number
 # 1 / (k - 1), so a larger number takes lower powers for exponentials.
 _STEADY = 0.1
 _FLAT = 100 * EPS  # of a value: a smaller difference is round-off
+# The lines that are read in several dimensions, in lengths of the grid from x0 along the other
+# axes. The one through x0 alone would miss a term that vanishes there.
+_LINES = (0.0, -0.309, 0.309)
 _SOME_TIME = 0.618  # of the maturity: not a round number, at which a term might vanish
 
 
@@ -27,10 +30,27 @@ def read_rates(problem: BSDE, grid: Grid) -> tuple[float, float]:
     A poor guess raises the error near the ends, and leaves the equation that is solved the same.
     """
     x = problem.x0 + np.linspace(-0.5, 0.5, _SAMPLES + 1) * grid.length
-    g = terminal_at(problem, x)
+    return _on_a_line(problem, x, x)
+
+
+def read_rates_along(problem: BSDE, grids: Sequence[Grid], axis: int) -> tuple[float, float]:
+    """As `read_rates`, along one of several axes: the widest rates on a few parallel lines."""
+    x0, lengths = np.array(problem.x0), np.array([grid.length for grid in grids])
+    rates: list[float] = []
+    for offset in _LINES:
+        points = np.repeat((x0 + offset * lengths)[:, None], _SAMPLES + 1, axis=1)
+        points[axis] = x0[axis] + np.linspace(-0.5, 0.5, _SAMPLES + 1) * lengths[axis]
+        with np.errstate(all="ignore"):  # a rate that is not finite is no rate
+            rates += _on_a_line(problem, points, points[axis])
+    return min(rates), max(rates)
+
+
+def _on_a_line(problem: BSDE, points: Array, x: Array) -> tuple[float, float]:
+    """The rates in the coordinate `x` of `points`."""
+    g = terminal_at(problem, points)
     left, right = _rate(x[::-1], g[::-1]), _rate(x, g)
     if 1 not in (left, right):
-        for values in _sources(problem, x, g):
+        for values in _sources(problem, points, g):
             left = _rate(x[::-1], values[::-1]) if left is None else left
             right = _rate(x, values) if right is None else right
     if left == 1 and right is None:  # a put: the one term that counts although it dies out
@@ -42,9 +62,9 @@ def _sources(problem: BSDE, x: Array, g: Array) -> Iterator[Array]:
     """What else gives Y its shape where g is flat: the driver, and the obstacle."""
     t = _SOME_TIME * problem.maturity
     if problem.driver is not None:
-        yield probe("driver", problem.driver, x, t, x, g, np.zeros_like(x))
+        yield probe("driver", problem.driver, g, t, x, g, np.zeros_like(x))
     if problem.obstacle is not None:
-        yield probe("obstacle", problem.obstacle, x, t, x)
+        yield probe("obstacle", problem.obstacle, g, t, x)
 
 
 def _rate(x: Array, values: Array) -> float | None:

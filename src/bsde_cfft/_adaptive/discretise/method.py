@@ -10,7 +10,7 @@ from typing import Generic
 import numpy as np
 
 from ..._profile import Contact, Profile
-from ..._scalars import MAX_INTERVALS
+from ..._scalars import MAX_AXIS_NODES, MAX_BOX_NODES, MAX_INTERVALS
 from ..._solution import check_history_size
 from ..._system.rows import is_system
 from ..domain.growth import STRONG
@@ -25,8 +25,6 @@ from .march import PeriodStepper, State, TrialRecord, march
 from .time_mesh import Grading, Period, make_periods
 from .window import Interval, Window
 
-_MAX_NODES = 2**21  # in a box; with some 60 arrays of that length, about 1 GB
-_MAX_AXIS = 2**11  # nodes; the matrices that act along an axis are dense
 _TRIALS_KEPT = 2  # times the last one's kept values: about what all the trials in a box hold
 
 
@@ -102,10 +100,10 @@ class Method(ABC, Generic[State]):
 
     def box_too_large(self, shape: list[int], stored: int = 0) -> str:
         """`too_large` for a box of that shape. A kept time may have fewer values `stored`."""
-        if math.prod(shape) > _MAX_NODES or max(shape) > _MAX_AXIS:
+        if math.prod(shape) > MAX_BOX_NODES or max(shape) > MAX_AXIS_NODES:
             return (
                 f"{' x '.join(map(str, shape))} nodes would pass the limit on memory, which is "
-                f"{_MAX_NODES} nodes and {_MAX_AXIS} to an axis."
+                f"{MAX_BOX_NODES} nodes and {MAX_AXIS_NODES} to an axis."
             )
         check_history_size(_TRIALS_KEPT * len(self.facts.request.keep), stored or math.prod(shape))
         return ""

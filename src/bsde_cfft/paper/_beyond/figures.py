@@ -82,6 +82,35 @@ def beyond_shifts(errors: Arrays) -> Figure:
     return figure
 
 
+def beyond_plane(errors: Arrays) -> Figure:
+    steps, length, intervals = errors["row"]
+    grid = f"$n = {steps:.0f}$, $L = {length:g}$, $N = {intervals:.0f}$ on each axis"
+    title = f"{BEYOND}its method on two stocks, {grid}"
+    figure, axes = panels(title, 2, 3, height=5.3, sharex=True, sharey=True)
+    x, levels = np.linspace(-length / 2, length / 2, int(intervals) + 1), np.arange(-6, 3)
+    options = {"basket": "Basket call", "exchange": "Exchange option"}
+    boundaries = {
+        "mirrored": "No shift (mirrored ends)",
+        "exponential": r"The paper's shift, $\alpha = -3$",
+        "balanced": "Balanced shift",
+    }
+    for row, (option, name) in zip(axes, options.items(), strict=True):
+        for ax, (boundary, label) in zip(row, boundaries.items(), strict=True):
+            error = errors[f"{option}_{boundary}"]
+            logs = np.log10(np.maximum(error, _ROUND_OFF)).T
+            shades = ax.contourf(x, x, logs, levels, cmap="magma_r", extend="both")
+            largest = f"largest $10^{{{logs.max():.1f}}}$"
+            ax.set(title=f"{label}\n{largest}" if option == "basket" else largest, aspect="equal")
+            ax.grid(False)
+        row[0].set_ylabel(f"{name}\n$\\ln S_2$")
+    for ax in axes[-1]:
+        ax.set_xlabel(r"$\ln S_1$")
+    figure.colorbar(
+        shades, ax=axes, label=r"$\log_{10}$ of error / $\max(1, S_1, S_2)$", shrink=0.8
+    )
+    return figure
+
+
 def beyond_convergence(results: Arrays) -> Figure:
     figure, (left, right) = panels(
         f"{BEYOND}the balanced shift's price at the spot",
