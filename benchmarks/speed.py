@@ -13,7 +13,7 @@ from benchmarks.measure import best_times, machine, milliseconds, peak_memory, p
 from benchmarks.tasks import CALL_MARKET, PUT_MARKET, STRIKES
 from bsde_cfft import solve
 from bsde_cfft.finance import Call, Market, black_scholes
-from bsde_cfft.paper._beyond.gallery import GALLERY
+from bsde_cfft.gallery import GALLERY
 from bsde_cfft.paper._tables.markup import Table
 from tests.families import vectors
 from tests.families.case import stock, vanilla
@@ -118,7 +118,7 @@ def kept_times():
         ("call on the maximum of two", 51),
         ("control in three dimensions", 41),
     ):
-        problem, tolerance = GALLERY[name].state(), 1e-4 if count == 51 else 1e-3
+        problem, tolerance = GALLERY[name].problem, 1e-4 if count == 51 else 1e-3
         work = f"{name} to {tolerance:.0e}, {count} kept times".replace("e-0", "e-")
         yield Contest(
             work, keeping(problem, tolerance, count), "none kept", keeping(problem, tolerance, 0)
@@ -143,7 +143,7 @@ def for_systems():
     yield Contest(work, swing(3), "QuantLib finite differences, 24 × 300", peer)
     yield Contest("the same with 12 rights", swing(12), "3 rights", swing(3))
     regimes = replace(
-        GALLERY["regime switching"].state(),
+        GALLERY["regime switching"].problem,
         obstacle=lambda t, x: [np.maximum(9 - np.exp(x), 0)] * 2,
     )
     ours = verified(lambda: solve(regimes, 1e-4).y0[1], tasks.AMERICAN_IN_REGIMES, 1e-4)
@@ -161,7 +161,7 @@ def against_differences():
     call = stock(vanilla(100), 0.01, 0.2, 1)
 
     def from_gallery(name):
-        return GALLERY[name].state(), tasks.gallery_value(name)
+        return GALLERY[name].problem, tasks.gallery_value(name)
 
     for work, (problem, answer), tolerance in (
         ("one convolution: the paper's call to 1e-6", (call, tasks.call_value()), 1e-6),
@@ -199,7 +199,7 @@ def memory():
     returned = sum(3 * each.y.nbytes for each in keeping().history)
     yield row("what 1001 kept times add to the American put", "their x, y and z", more, returned)
     peaks = [
-        peak_memory(partial(tasks.from_gallery, name, entry.tolerance))
+        peak_memory(partial(tasks.from_gallery, name, entry._recipe.tolerance))
         for name, entry in GALLERY.items()
     ]
     yield row("the largest problem of the gallery", "the median one", max(peaks), np.median(peaks))

@@ -7,7 +7,7 @@ import numpy as np
 from bsde_cfft import BSDE, Euler, ExponentialShift, Grid, solve, solve_on_grid
 from bsde_cfft._adaptive.solve import solve_with
 from bsde_cfft.finance import Call, Market, Put, price
-from bsde_cfft.paper._beyond.gallery import GALLERY
+from bsde_cfft.gallery import GALLERY
 from tests.families.case import stock, vanilla
 from tests.families.markets import closed_form
 from tests.references import peers
@@ -87,11 +87,11 @@ def up_and_out():
 
 def long_bond():
     changes = {"volatility": lambda t, x: 0.03 * np.sqrt(x), "maturity": 30}
-    return solve(replace(GALLERY["CIR bond"].state(), **changes), 1e-6).y0
+    return solve(replace(GALLERY["CIR bond"].problem, **changes), 1e-6).y0
 
 
 def from_gallery(name, tolerance):
-    return solve(GALLERY[name].state(), tolerance).y0
+    return solve(GALLERY[name].problem, tolerance).y0
 
 
 def by_method(method, problem, tolerance):
@@ -99,4 +99,4 @@ def by_method(method, problem, tolerance):
 
 
 def gallery_value(name):
-    return float(GALLERY[name].answer)
+    return np.ravel(GALLERY[name].y0)[-1]

@@ -34,7 +34,7 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 
-from bsde_cfft import BSDE, ConvergenceError, solve
+from bsde_cfft import BSDE, ConvergenceError, Paths, convergence, solve
 
 plt.rcParams.update({"figure.figsize": (9, 3), "figure.constrained_layout.use": True})
 
@@ -95,15 +95,8 @@ except ConvergenceError as error:
 
 # %%
 rng = np.random.default_rng(0)
-
-
-def reference_paths(steps, paths):
-    times = np.linspace(0, 1, steps + 1)
-    options = {"z_tolerance": 1e-3, "keep_times": times, "along_paths": True, "progress": False}
-    return solve(problem, 1e-4, **options).simulate(paths, rng)
-
-
-few = reference_paths(100, 6)
+options = {"z_tolerance": 1e-3, "keep_times": np.linspace(0, 1, 101), "along_paths": True}
+few = solve(problem, 1e-4, progress=False, **options).simulate(6, rng)
 figure, axes = plt.subplots(1, 3)
 for ax, values, name in zip(axes, (few.x, few.y, few.z), "XYZ", strict=True):
     ax.plot(few.t, values.T, linewidth=1)
@@ -112,7 +105,7 @@ for ax, values, name in zip(axes, (few.x, few.y, few.z), "XYZ", strict=True):
 # %% [markdown]
 # ## A Monte Carlo scheme, measured against it
 #
-# The scheme sees only the paths of $X$ and $W$. Going back from maturity, it replaces each
+# The scheme draws its own paths of $X$ and $W$. Going back from maturity, it replaces each
 # conditional expectation in
 #
 # $$Z_i = \frac{E_i[Y_{i+1}\,\Delta W_i]}{\Delta t}, \qquad
@@ -131,18 +124,26 @@ def regression(t, x, w, degree=6):
         basis = np.vander(np.tanh(x[:, i]), degree + 1)
         mean = basis @ np.linalg.lstsq(basis, y[:, i + 1])[0]
         z[:, i] = basis @ np.linalg.lstsq(basis, (y[:, i + 1] - mean) * dw / dt)[0]
-        y[:, i] = mean + dt * problem.driver(t[i], x[:, i], mean, z[:, i])
+        y[:, i] = mean + dt * problem.driver_at(t[i], x[:, i], mean, z[:, i])
     return y, z
 
 
-figure, axes = plt.subplots(1, 2, sharey=True)
-for steps in (4, 8, 16):
-    paths = reference_paths(steps, 100_000)
-    found = regression(paths.t, paths.x, paths.w)
-    errors = np.sqrt(np.mean((np.array(found) - [paths.y, paths.z]) ** 2, axis=1))[:, :-1]
-    print(f"{steps:2} steps: largest error {errors[0].max():.1e} in Y, {errors[1].max():.1e} in Z")
-    for ax, row in zip(axes, errors, strict=True):
-        ax.semilogy(paths.t[:-1], row, "o-", markersize=3, label=f"{steps} steps")
-for ax, name in zip(axes, "YZ", strict=True):
-    ax.set(xlabel="t", title=f"root-mean-square error of {name}")
-axes[0].legend()
+def scheme(steps, paths=100_000):
+    t, dt = np.linspace(0, 1, steps + 1, retstep=True)
+    x, w = np.full((paths, steps + 1), problem.x0), np.zeros((paths, steps + 1))
+    for i in range(steps):
+        now, dw = x[:, i], rng.normal(0, dt**0.5, paths)
+        x[:, i + 1] = now + problem.drift_at(t[i], now) * dt + problem.volatility_at(t[i], now) * dw
+        w[:, i + 1] = w[:, i] + dw
+    return Paths(t, x, *regression(t, x, w), w)
+
+
+# %% [markdown]
+# For a scheme that returns `Paths`, `convergence` measures the largest root-mean-square error of
+# $Y$ over the times, and the root of $\sum_i \Delta t\,E|Z_i - Z_{t_i}|^2$. It also records how
+# long each run took.
+
+# %%
+study = convergence(problem, scheme, [4, 8, 16])
+print(study)
+study.plot(against="seconds")

@@ -24,9 +24,12 @@
 # conditional expectation by FFT, the driver and the terminal values, all at the nodes of a grid.
 
 # %%
+from functools import partial
+
 import numpy as np
 
 from bsde_cfft import BSDE, Convolution, Grid, convergence
+from bsde_cfft.gallery import GALLERY
 
 problem = BSDE(np.cos, driver=lambda t, x, y, z: z**2 / 2, volatility=1, maturity=1, x0=1)
 grid = Grid(20, 256)
@@ -97,3 +100,41 @@ convergence(problem, two_step_scheme, steps)
 grid = Grid(5, 64)
 c, middle = Convolution(problem, grid), grid.intervals // 2
 convergence(problem, theta_scheme, steps)
+
+# %% [markdown]
+# ## One scheme on the whole gallery
+#
+# A scheme need not use a grid. This one replaces $\Delta W$ by $\pm\sqrt{\Delta t}$, on a binary
+# tree. It reads the problem through `drift_at`, `volatility_at` and `driver_at`, which work whether
+# a part is a number, a function or absent, and which include the discount.
+
+
+# %%
+@np.errstate(invalid="ignore")
+def tree(p, n):
+    dt, levels = p.maturity / n, [np.array([p.x0])]
+    for t in dt * np.arange(n):
+        x = np.tile(levels[-1], 2)
+        dw = np.repeat([dt**0.5, -(dt**0.5)], len(x) // 2)
+        moved = x + p.drift_at(t, x) * dt + p.volatility_at(t, x) * dw
+        has_left = np.isnan(p.volatility_at(t, moved))  # as by a move to a negative variance
+        levels.append(np.where(has_left, x, moved))
+    y = p.terminal(levels.pop()) * np.ones(2**n)
+    for t in dt * np.arange(n)[::-1]:
+        up, down = np.split(y, 2)
+        mean, z = (up + down) / 2, (up - down) / (2 * dt**0.5)
+        y = mean + dt * p.driver_at(t, levels.pop(), mean, z)
+    return y, z
+
+
+# %% [markdown]
+# Each entry of the gallery has an answer from outside `solve`, which `exact` takes. The tree is of
+# order 1 where the problem is smooth, but 16 steps are too few to show that on every row.
+
+# %%
+print(f"{'problem':30}{'Y error':>9}{'order':>7}")
+for name, entry in GALLERY.items():
+    if not entry.features and np.ndim(entry.problem.x0) == 0:
+        scheme = partial(tree, entry.problem)
+        study = convergence(entry.problem, scheme, [8, 16], exact=(entry.y0, entry.z0))
+        print(f"{name:30}{study.y_errors[-1]:9.1e}{study.y_orders[-1]:7.2f}")

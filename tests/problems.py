@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bsde_cfft import BSDE, solve
-from bsde_cfft.paper._beyond.gallery import GALLERY
+from bsde_cfft.gallery import GALLERY
 from tests.references.closed import cev_call
 
 AT_THE_MONEY = np.log(100)
@@ -14,7 +14,7 @@ CEV_VALUE = cev_call(100, 100, 1e-9, 2, 0.5, 1)  # of `cev` below
 
 
 def gallery(name):
-    return GALLERY[name].state()
+    return GALLERY[name].problem
 
 
 def uncertainty(reference):

@@ -25,6 +25,13 @@ def test_the_solver_imports_neither_finance_nor_plotting():
 
 
 @pytest.mark.slow
+def test_the_gallery_needs_only_numpy_and_scipy():
+    script = "import sys, bsde_cfft.gallery; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"bsde_cfft._adaptive", "bsde_cfft.paper", "matplotlib", "yaml"} & set(loaded)
+
+
+@pytest.mark.slow
 def test_the_classes_of_problems_are_in_the_namespace_at_once():
     script = "import bsde_cfft; print(*vars(bsde_cfft))"
     names = subprocess.check_output([sys.executable, "-c", script], text=True).split()
@@ -48,7 +55,17 @@ def test_the_tests_need_only_the_dependencies_installed(tmp_path, monkeypatch):
 def test_imports_point_one_way():
     package = ROOT / "src/bsde_cfft"
     stages = ["state", "domain", "examine", "discretise", "estimate", "refine", "solve"]
-    layers = ["_numerics", "", "_core", "_adaptive", *stages, "_study", "finance", "paper"]
+    layers = [
+        "_numerics",
+        "",
+        "_core",
+        "_adaptive",
+        *stages,
+        "_study",
+        "gallery",
+        "finance",
+        "paper",
+    ]
 
     def layer(module):
         parts = module.relative_to(package).with_suffix("").parts

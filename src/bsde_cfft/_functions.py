@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import EPS, Array, Field, call, evaluate, probe
+from ._checks import EPS, Array, Field, evaluate, probe
 from ._problem import BSDE, FBSDE
-from ._shapes import as_matrix, as_vector
 
 COEFFICIENTS = ("drift", "volatility")
 OBSTACLES = ("obstacle", "upper_obstacle")
@@ -36,18 +35,6 @@ def coefficient(
         return function[0] if isinstance(function, tuple) else function  # a system's equal entries
     state = (y, z) if isinstance(problem, FBSDE) else ()
     return evaluate(name, function, x, t, x, *state)
-
-
-def in_space(name: str, function: Any, t: float, x: Array) -> Array:
-    """The drift or the volatility in two or three dimensions, with the points on its last axis.
-
-    That axis has length 1 if the coefficient is the same everywhere. The values may be NaN.
-    """
-    d, points = x.shape
-    if points == d and callable(function):  # d values could pass for the entries of a vector
-        return in_space(name, function, t, x[:, [*range(d), 0]])[..., :d]
-    value = call(name, function, t, x) if callable(function) else function
-    return (as_vector if name == "drift" else as_matrix)(name, value, d, points)
 
 
 def is_in_place(points: Array, x: Array) -> bool:

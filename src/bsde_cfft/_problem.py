@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, count, number, numbers
+from ._checks import Array, count, number, numbers, probe
 from ._limits import barrier_pair, check_walls, checked_barriers
 from ._scalars import check_intervals
-from ._shapes import as_matrix, as_vector, warn_of_a_column
+from ._shapes import Points, as_matrix, as_vector, in_space, warn_of_a_column
 
 Coefficient = Any  # a number, nested lists of them, or a function
 Bound = float | Callable[[float, Array], ArrayLike]
@@ -117,6 +117,38 @@ class BSDE:
         self._check_together()
         check_walls(self)
 
+    def drift_at(self, t: float, x: ArrayLike) -> Array:
+        """The drift at the points `x`, in their shape, whether it is a number or a function.
+
+        This method, `volatility_at` and `driver_at` return new arrays. They pass on any NaN that
+        the problem's functions return.
+        """
+        return self._coefficient_at("drift", t, x)
+
+    def volatility_at(self, t: float, x: ArrayLike) -> Array:
+        """As `drift_at`. In d dimensions the shape is (d, d, points), even for a diagonal."""
+        return self._coefficient_at("volatility", t, x)
+
+    def driver_at(self, t: float, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Array:
+        """f(t, x, y, z) - discount y, with a value for each point, even if both are absent."""
+        return self._driver_at(t, x, y=y, z=z)
+
+    def _coefficient_at(self, name: str, t: float, x: ArrayLike, **state: ArrayLike) -> Array:
+        t, points, part = number("t", t), Points(x, dimension(self)), getattr(self, name)
+        if dimension(self) > 1:
+            return points.shaped(in_space(name, part, t, points.x))
+        flat = (points.flat(*pair) for pair in state.items())
+        return points.shaped(probe(name, part, points.x, t, points.x, *flat))
+
+    def _driver_at(self, t: float, x: ArrayLike, **state: ArrayLike) -> Array:
+        t, points = number("t", t), Points(x, dimension(self))
+        rows = {"z": points.x.shape[:-1]}
+        y, *rest = (points.flat(name, each, rows.get(name, ())) for name, each in state.items())
+        total = probe("driver", self.driver or 0.0, y, t, points.x, y, *rest)
+        if self.discount:
+            total = total - probe("discount", self.discount, y, t, points.x) * y
+        return points.shaped(total)
+
     def _level(self, name: str, value: Any) -> Any:
         """An obstacle, a rebate or a rate that is not a function."""
         return number(name, value)
@@ -211,6 +243,12 @@ class FBSDE(BSDE):
     Z = volatility(t, x, Y, Z) du/dx is an equation for Z, which must have a solution.
     """
 
+    def drift_at(self, t: float, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Array:  # type: ignore[override]
+        return self._coefficient_at("drift", t, x, y=y, z=z)
+
+    def volatility_at(self, t: float, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Array:  # type: ignore[override]
+        return self._coefficient_at("volatility", t, x, y=y, z=z)
+
 
 @dataclass(frozen=True)
 class SecondOrderBSDE(BSDE):
@@ -226,6 +264,11 @@ class SecondOrderBSDE(BSDE):
     """
 
     driver: Callable[..., ArrayLike] | None = None
+
+    def driver_at(  # type: ignore[override]
+        self, t: float, x: ArrayLike, y: ArrayLike, z: ArrayLike, gamma: ArrayLike
+    ) -> Array:
+        return self._driver_at(t, x, y=y, z=z, gamma=gamma)
 
 
 _KINDS = ("FBSDE", "SecondOrderBSDE", "VectorBSDE")

@@ -74,30 +74,43 @@ class Profile:
         They may have any shape, after a first axis of length d in d dimensions. The result has that
         shape in place of the axis of points. A point outside the nodes' span raises ValueError.
         """
-        hint = " Only with along_paths=True does it hold on all that paths reach." * (self.t > 0)
+        flat, shape = self.flatten(points)
+        if not (is_known := self.holds_at(flat)).all():
+            raise self._outside(flat[..., ~is_known][..., 0])
+        values = function(flat)
+        return values.reshape(values.shape[:-1] + shape)[()]
+
+    def flatten(self, points: Array) -> tuple[Array, tuple[int, ...]]:
+        """A user's points on one axis, and the shape in which they came."""
         if self.lattice is None:
-            first, last = self.x[0], self.x[-1]
-            slack = _SLACK * (last - first)
-            outside = (points < first - slack) | (points > last + slack)
-            if (outside := outside & self._is_moving(points[None])).any():
-                raise ValueError(
-                    f"x={points[outside].flat[0]:.6g} is outside [{first:.6g}, {last:.6g}], where "
-                    "this solution holds; pass cover=(low, high) to solve(), or use a longer Grid."
-                    + hint
-                )
-            values = function(points.ravel())
-            return values.reshape(values.shape[:-1] + points.shape)[()]
+            return points.ravel(), points.shape
         d = len(self.x)
         if points.shape[:1] != (d,):
             raise ValueError(f"x has shape {points.shape}; pass shape ({d},) or ({d}, points).")
-        flat = points.reshape(d, -1)
-        if (outside := ~self.lattice.contains(flat) & self._is_moving(flat)).any():
-            raise ValueError(
-                f"x={flat[:, outside][:, 0].tolist()} is outside the nodes, where this solution "
-                "holds; pass cover to solve(), with a row (low, high) for each coordinate." + hint
+        return points.reshape(d, -1), points.shape[1:]
+
+    def holds_at(self, x: Array) -> Array:
+        """Whether each point lies within the span of the nodes, or on or past a barrier."""
+        if self.lattice is not None:
+            return ~(~self.lattice.contains(x) & self._is_moving(x))
+        slack = _SLACK * (self.x[-1] - self.x[0])
+        outside = (x < self.x[0] - slack) | (x > self.x[-1] + slack)
+        return ~(outside & self._is_moving(x[None]))
+
+    def _outside(self, point: Array) -> ValueError:
+        if self.lattice is None:
+            message = (
+                f"x={point:.6g} is outside [{self.x[0]:.6g}, {self.x[-1]:.6g}], where this "
+                "solution holds; pass cover=(low, high) to solve(), or use a longer Grid."
             )
-        values = function(flat)
-        return values.reshape(values.shape[:-1] + points.shape[1:])[()]
+        else:
+            message = (
+                f"x={point.tolist()} is outside the nodes, where this solution holds; pass cover "
+                "to solve(), with a row (low, high) for each coordinate."
+            )
+        if self.t > 0:
+            message += " Only with along_paths=True does it hold on all that paths reach."
+        return ValueError(message)
 
     def _is_moving(self, x: Array) -> Array | bool:
         """Whether each point is short of the `barriers`. `x` has a row for each dimension."""
@@ -133,7 +146,7 @@ class Profile:
         return (z_at(x + h) - z_at(x - h)) / (2 * h)
 
     def __str__(self) -> str:
-        when = f"t={self.t:g}" + ", just before its event" * self.has_event
+        when = f"t={self.t:g}, just before its event" if self.has_event else f"t={self.t:g}"
         if self.lattice is None:
             return f"{when}, {self.y.size} nodes on [{self.x[0]:g}, {self.x[-1]:g}]"
         return f"{when}, {self.y.size} nodes in {len(self.x)} dimensions"

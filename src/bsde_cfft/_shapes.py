@@ -1,11 +1,60 @@
-"""Vectors and matrices of coefficients, from the arrays and nested lists that users write."""
+"""Points, vectors and matrices, from the arrays and nested lists that users write."""
 
 from typing import Any
 
 import numpy as np
 
-from ._checks import Array
+from ._checks import Array, ShapeError, call
 from ._display.progress import warn
+
+
+class Points:
+    """Points `x` of any shape, after a first axis of length d if d is above 1.
+
+    A problem's functions take them on one axis. They get views, which they may make read-only.
+    """
+
+    def __init__(self, x: Any, d: int) -> None:
+        x = _floats("x", x)
+        if d > 1 and x.shape[:1] != (d,):
+            raise ShapeError(f"x has shape {x.shape}; pass shape ({d},) or ({d}, points).")
+        self.shape = x.shape[1:] if d > 1 else x.shape
+        self.x = x.reshape((d, -1) if d > 1 else -1)
+
+    def flat(self, name: str, values: Any, rows: tuple[int, ...] = ()) -> Array:
+        """`values`, with those `rows` at each point, on one axis. A number stands for all."""
+        values, shape = _floats(name, values), (*rows, *self.shape)
+        if values.ndim and values.shape != shape:
+            raise ShapeError(
+                f"{name} has shape {values.shape}; to go with x, pass shape {shape} or a number."
+            )
+        return np.broadcast_to(values, shape).reshape(*rows, self.x.shape[-1])
+
+    def shaped(self, values: Array) -> Array:
+        """A new array, with the shape of the points in place of the last axis of `values`."""
+        rows = values.shape[:-1]
+        return (
+            np.broadcast_to(values, (*rows, self.x.shape[-1])).reshape((*rows, *self.shape)).copy()
+        )
+
+
+def _floats(name: str, values: Any) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name}={values!r:.60} is not numeric; pass real numbers.")
+    return array.astype(float, copy=False)
+
+
+def in_space(name: str, function: Any, t: float, x: Array) -> Array:
+    """The drift or the volatility in two or three dimensions, with the points on its last axis.
+
+    That axis has length 1 if the coefficient is the same everywhere. The values may be NaN.
+    """
+    d, points = x.shape
+    if points == d and callable(function):  # d values could pass for the entries of a vector
+        return in_space(name, function, t, x[:, [*range(d), 0]])[..., :d]
+    value = call(name, function, t, x) if callable(function) else function
+    return (as_vector if name == "drift" else as_matrix)(name, value, d, points)
 
 
 def as_vector(name: str, value: Any, d: int, points: int) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -189,6 +191,45 @@ class Solution(Snapshot):
             )
         profiles, is_whole = self._profiles()[1:], isinstance(self._problem, BSDE)
         return simulate(problem, self._dynamics, profiles, is_whole, count("paths", paths), rng)
+
+    def to_arrays(self, x: ArrayLike) -> dict[str, Array]:
+        """Y and Z at the points `x`, as plain arrays for ``numpy.savez`` or ``scipy.io.savemat``.
+
+        Returns
+        -------
+        dict
+            "t" holds 0 and each kept time, in ascending order, and "x" the points. "y" and "z" have
+            a row for each time, which is what `y_at` and `z_at` give there, with NaN wherever they
+            would refuse. "error" and "z_error" hold each time's estimates, or else NaN.
+        """
+        snapshots = [self, *(each for each in self.history if each.t > 0)]
+        first, size = self._profile, np.size(x)
+        # Y and Z have these axes before that of the points: a system's components, or dimensions.
+        y_rows, z_rows = np.shape(self.y0), np.shape(self.z0)
+        if len(snapshots) * size * math.prod(y_rows) > MAX_KEPT_VALUES:
+            raise ValueError(
+                f"x holds {size} values, which at {len(snapshots)} times is past the size limit of "
+                f"{MAX_KEPT_VALUES} values in Y or Z; pass fewer points at once."
+            )
+        points = numbers("x", x)
+        flat, shape = first.flatten(points)
+        y, z = (np.full((len(snapshots), *r, flat.shape[-1]), np.nan) for r in (y_rows, z_rows))
+        for row, profile in enumerate(each._profile for each in snapshots):
+            is_known = profile.holds_at(flat)
+            if not is_known.any():
+                continue
+            for table, function in ((y, profile.y_at), (z, profile.z_at)):
+                with suppress(ValueError):  # a pickle may lack a function, and then refuses all
+                    table[row][..., is_known] = function(flat[..., is_known])
+            profile.release()
+        return {
+            "t": np.array([each.t for each in snapshots]),
+            "x": points,
+            "y": y.reshape((*y.shape[:-1], *shape)),
+            "z": z.reshape((*z.shape[:-1], *shape)),
+            "error": np.array([each.error for each in snapshots], float),
+            "z_error": np.array([each.z_error for each in snapshots], float),
+        }
 
     def plot(self) -> Figure:
         """Draw Y and Z on a new matplotlib figure.

@@ -15,7 +15,16 @@ from pathlib import Path
 
 import numpy as np
 
-from bsde_cfft import BSDE, ConvergenceError, Convolution, Grid, VectorBSDE, solve, solve_on_grid
+from bsde_cfft import (
+    BSDE,
+    ConvergenceError,
+    Convolution,
+    Grid,
+    VectorBSDE,
+    convergence,
+    solve,
+    solve_on_grid,
+)
 from bsde_cfft.finance import Call, Market, Put, price
 
 BROWNIAN = BSDE(np.cos, volatility=1, maturity=1, x0=0.3)
@@ -112,6 +121,7 @@ OTHERS = {
     "payoff": lambda: Call(95) - 2 * Put(105),
     "bsde": lambda: brownian(discount=0.1, barriers=(None, 2), rebate=1, obstacle=-2),
     "refusal": refusal,
+    "study": lambda: convergence(BROWNIAN, lambda n: (1 + 1 / n, None), [2, 4]),
     "convolution": lambda: Convolution(BROWNIAN, Grid(4 * np.pi, 32)),
 }
 

@@ -164,17 +164,17 @@ def merton_call(spot, strike, rate, sigma, maturity, intensity, mean, deviation)
     return poisson.pmf(n, intensity * maturity) @ option(spots, strike, rate, sigmas, maturity)[0]
 
 
-def two_asset_call(weights, strike, rate, sigmas, rho, maturity):
-    """On a basket with these `weights`, or on the maximum if they are None. Both spots are 100.
+def two_asset_call(weights, strike, rate, sigmas, rho, maturity, spots=(100, 100)):
+    """On a basket with these `weights`, or on the maximum if they are None.
 
     Given the first stock, the payoff is a call on the second.
     """
     first, second = np.array(sigmas) * np.sqrt(maturity)
-    forward, rest = 100 * np.exp(rate * maturity), second * np.sqrt(1 - rho**2)
+    forwards, rest = np.multiply(spots, np.exp(rate * maturity)), second * np.sqrt(1 - rho**2)
 
     def given(w):
-        s1 = forward * np.exp(first * (w - first / 2))
-        s2 = forward * np.exp(rho * second * (w - rho * second / 2))
+        s1 = forwards[0] * np.exp(first * (w - first / 2))
+        s2 = forwards[1] * np.exp(rho * second * (w - rho * second / 2))
         if weights is None:
             return np.maximum(s1 - strike, 0) + option(s2, np.maximum(s1, strike), 0, rest, 1)[0]
         left = strike - weights[0] * s1
@@ -182,5 +182,5 @@ def two_asset_call(weights, strike, rate, sigmas, rho, maturity):
             left, 0
         )
 
-    kink = np.log(strike / (forward * (weights[0] if weights else 1))) / first + first / 2
+    kink = np.log(strike / (forwards[0] * (weights[0] if weights else 1))) / first + first / 2
     return np.exp(-rate * maturity) * normal_mean(given, [kink], 96)

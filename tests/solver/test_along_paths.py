@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from bsde_cfft import BSDE, ConvergenceError, solve
 from bsde_cfft._numerics.slopes import sharp_slope
-from bsde_cfft.paper._beyond.gallery import GALLERY
+from bsde_cfft.gallery import GALLERY
 from tests.families import along_paths
 from tests.families.case import stock, vanilla
 
@@ -74,7 +74,7 @@ def test_y_is_known_where_a_million_paths_go_and_not_much_further(x0):
 @pytest.mark.slow
 def test_so_it_is_in_a_heavy_tail():
     """An average of lognormal prices, on a million exact paths of the price."""
-    problem, rng = GALLERY["Asian call in two dimensions"].state(), np.random.default_rng(0)
+    problem, rng = GALLERY["Asian call in two dimensions"].problem, np.random.default_rng(0)
     x, dt = np.array([[2.0], [0.0]]) + np.zeros(10**6), 1 / 8
     for each in solve(problem, 1e-2, keep_times=np.arange(1, 9) * dt, along_paths=True).history:
         spot = x[0] * np.exp(-0.075 * dt + 0.5 * dt**0.5 * rng.standard_normal(10**6))

@@ -12,7 +12,7 @@ from scipy.integrate import quad
 from scipy.special import expit, i0, ndtr
 
 from bsde_cfft import FBSDE, solve
-from bsde_cfft.paper._beyond.gallery import GALLERY
+from bsde_cfft.gallery import GALLERY
 from tests.families.case import stock, vanilla
 from tests.references import closed
 from tests.references.bermudan_plane import bermudan_maximum
@@ -191,6 +191,6 @@ def test_z0_of_burgers_equation():
 @pytest.mark.slow
 def test_z0_of_the_linear_quadratic_problem():
     """Y is P X, and x0 is 1, so Z solves z = P (1/5 + (P + z)/2) with the gallery's Y0 for P."""
-    p = float(GALLERY["linear-quadratic control"].answer)
+    p = GALLERY["linear-quadratic control"].y0
     z0 = p * (1 / 5 + p / 2) / (1 - p / 2)
     assert solve(gallery("linear-quadratic control"), 1e-8).z0 == pytest.approx(z0, abs=1e-7)

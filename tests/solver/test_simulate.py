@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 from bsde_cfft import BSDE, SecondOrderBSDE, solve
-from bsde_cfft.paper._beyond.gallery import GALLERY
+from bsde_cfft.gallery import GALLERY
 from tests.families.case import stock, vanilla
 
 
@@ -124,7 +124,7 @@ LINEAR = {
     "a barrier in a plane": american(
         lambda x: put(x[1]), obstacle=None, barriers=[(np.log(85), None), (None, None)], **PLANE
     ),
-    "Heston": GALLERY["Heston call"].state(),
+    "Heston": GALLERY["Heston call"].problem,
     "three dimensions": BSDE(
         lambda x: np.cos(x.sum(axis=0) / 2), volatility=1, maturity=1, x0=[0, 0, 1], discount=0.05
     ),

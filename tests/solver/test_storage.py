@@ -65,6 +65,14 @@ def test_the_other_objects_of_version_0_2_0():
     assert refusal.solution.y_at(0.4) == pytest.approx(np.cos(0.4) * np.exp(-0.5))
 
 
+def test_a_stored_study_has_no_times():
+    study = pickle.loads(stored("format_2/study"))
+    assert study.y_errors[0] == pytest.approx(1.5 - np.cos(0.3) * np.exp(-0.5), abs=1e-3)
+    assert (
+        np.isnan(study.seconds).all() and study.to_csv().endswith("nan\n") and "no Z" in str(study)
+    )
+
+
 def test_a_stored_convolution_steps_and_pickles_again():
     c = pickle.loads(stored("format_2/convolution"))
     for _ in range(2):

@@ -16,8 +16,9 @@ from scipy import fft
 from scipy.linalg import expm
 
 from .._checks import Array
-from .._functions import in_space, terminal_at
+from .._functions import terminal_at
 from .._problem import BSDE
+from .._shapes import in_space
 from .basis import FixedBasis, Generator
 
 _ENDS = [0, 1, 2, -3, -2, -1]  # the only nodes that a shift is fitted to

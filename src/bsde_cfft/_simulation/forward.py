@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, finite
-from .._functions import COEFFICIENTS, coefficient, in_space
+from .._functions import COEFFICIENTS, coefficient
 from .._limits import barrier_rows, wall_row
 from .._problem import BSDE
+from .._shapes import in_space
 
 _JUMPS_AT_ONCE = 2**20  # more take more memory, and fewer are mostly overhead
 

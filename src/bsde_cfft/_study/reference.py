@@ -1,7 +1,7 @@
 """A solution from `solve` that is made as accurate as a scheme's errors need."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,9 @@ _ROUNDS = 8  # of tightening; from the first tolerance, this many reach round-of
 
 
 class Value(NamedTuple):
-    at_x0: Array  # flat, with each entry of Y or of Z
+    values: Array  # flat, with each entry of Y or of Z
     error: float
+    tolerance: float  # the least that `solve` would have accepted these values at
 
 
 class Reference:
@@ -29,7 +30,8 @@ class Reference:
 
     def __init__(self, problem: BSDE) -> None:
         self.problem = problem
-        self.best = dict.fromkeys("yz", Value(np.full(1, np.nan), math.inf))
+        self.best = dict.fromkeys("yz", Value(np.full(1, np.nan), math.inf, math.inf))
+        self.options: dict[str, Any] = {}  # of `solve`
         self.y_tolerance = 1.0  # the first that was asked for, which serves while Z is refined
         self.notes: list[str] = []
 
@@ -47,19 +49,7 @@ class Reference:
         return errors
 
     def _resolved(self, name: str, values: Array) -> Array:
-        reason = "the scheme agrees with solve at every tolerance that was tried."
-        for _ in range(_ROUNDS):
-            errors, best = self._distances(name, values), self.best[name]
-            if np.all(errors > _RESOLVED * best.error):
-                return errors
-            if math.isfinite(best.error):
-                tolerance = max(errors.min(), best.error) / _ASKED
-            else:
-                tolerance = _first_tolerance(values)
-            if (refusal := self._tighten(name, tolerance)) is not None:
-                reason = str(refusal)
-                self._salvage(name, refusal.solution)
-                break
+        reason = self._refine(name, values)
         errors, bound = self._distances(name, values), self.best[name].error
         is_resolved = errors > _RESOLVED * bound
         if not is_resolved.all():
@@ -70,39 +60,83 @@ class Reference:
             )
         return np.where(is_resolved, errors, np.nan)
 
+    def _refine(self, name: str, values: Array) -> str:
+        """Solve until the errors of `values` are resolved. If they are not, return the cause."""
+        for _ in range(_ROUNDS):
+            errors, best = self._distances(name, values), self.best[name]
+            if np.all(errors > _RESOLVED * best.error):
+                return ""
+            if math.isfinite(best.error):
+                tolerance = max(errors.min(), best.error) * (best.tolerance / best.error) / _ASKED
+            else:
+                tolerance = _first_tolerance(values)
+            if (refusal := self._tighten(name, tolerance)) is not None:
+                self._salvage(name, refusal.solution)
+                return str(refusal)
+        return "the scheme agrees with solve at every tolerance that was tried."
+
     def _distances(self, name: str, values: Array) -> Array:
-        return np.abs(values - self.best[name].at_x0).max(axis=1)
+        return np.abs(values - self.best[name].values).max(axis=1)
 
     def _tighten(self, name: str, tolerance: float) -> ConvergenceError | None:
         """Solve with `tolerance` on Y or on Z, and keep what is better. Return any refusal."""
         try:
             if name == "y":
-                solution = solve(self.problem, tolerance)
+                solution = solve(self.problem, tolerance, **self.options)
             else:
                 solution = solve(
-                    self.problem, max(tolerance, self.y_tolerance), z_tolerance=tolerance
+                    self.problem,
+                    max(tolerance, self.y_tolerance),
+                    z_tolerance=tolerance,
+                    **self.options,
                 )
         except ConvergenceError as refusal:
             return refusal
         if name == "y" and not math.isfinite(self.best["y"].error):
             self.y_tolerance = tolerance
         for each in "yz":
-            self.best[each] = min(self.best[each], _value(each, solution), key=lambda v: v.error)
+            self.best[each] = min(
+                self.best[each], self._value(each, solution), key=lambda v: v.error
+            )
         return None
 
     def _salvage(self, name: str, refused: Solution | None) -> None:
         """A refused solution has not passed every check, so ask again for what it reached."""
         if refused is not None:
-            tolerance = _ROOM * _value(name, refused).error
-            if tolerance < self.best[name].error:
+            tolerance = _ROOM * max(
+                self._reached(name, refused), _round_off(refused.y0, refused.y0)
+            )
+            if tolerance < self.best[name].tolerance:
                 self._tighten(name, tolerance)
 
+    def _reached(self, name: str, solution: Solution) -> float:
+        """The least tolerance that `solution` meets, at t = 0 and at each kept time."""
+        errors = [s.error if name == "y" else s.z_error for s in (solution, *solution.history)]
+        return max(math.inf if each is None else each for each in errors)
 
-def _value(name: str, solution: Solution) -> Value:
-    at_x0, error = (solution.y0, solution.error) if name == "y" else (solution.z0, solution.z_error)
-    # The scheme has round-off too, however small the estimate is.
-    least = EPS * (np.abs(solution.y0).max() + np.abs(at_x0).max()) + np.finfo(float).tiny
-    return Value(np.ravel(at_x0), max(math.inf if error is None else error, float(least)))
+    def _value(self, name: str, solution: Solution) -> Value:
+        at_x0 = solution.y0 if name == "y" else solution.z0
+        error = max(self._reached(name, solution), _round_off(solution.y0, at_x0))
+        return Value(np.ravel(at_x0), error, error)
+
+
+class ExactReference(Reference):
+    """Values that the user knows, which are taken to be right to round-off."""
+
+    def __init__(self, problem: BSDE, y0: Array, z0: Array) -> None:
+        super().__init__(problem)
+        error = _round_off(y0, np.append(y0, z0))
+        self.best["y"] = Value(y0, error, error)
+        if z0.size:
+            self.best["z"] = Value(z0, error, error)
+
+    def _refine(self, name: str, values: Array) -> str:
+        return "round-off." if math.isfinite(self.best[name].error) else "exact holds no z0."
+
+
+def _round_off(y0: Array, values: Array) -> float:
+    """The scheme has this much too, however small the reference's own error is."""
+    return float(EPS * (np.abs(y0).max() + np.abs(values).max()) + np.finfo(float).tiny)
 
 
 def _first_tolerance(values: Array) -> float:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array, ShapeError, call, number, probe
 from .._functions import COEFFICIENTS, OBSTACLES
 from .._limits import limit_rows
 from .._problem import BSDE, takes
+from .._shapes import Points
 
 MAX_COMPONENTS = 32
 MAY_BE_SHARED = (*COEFFICIENTS, "discount")
@@ -45,6 +47,19 @@ class VectorBSDE(BSDE):
                 "function of (t, x, y, z), or solve one component as a SecondOrderBSDE."
             )
         super().__post_init__()
+
+    def _coefficient_at(self, name: str, t: float, x: ArrayLike, **state: ArrayLike) -> Array:
+        """One row if the coefficient was given for all components, and otherwise one for each."""
+        t, points, part = number("t", t), Points(x, 1), getattr(self, name)
+        rows = rows_of(name, part, count_components(self), t, points.x)
+        is_one_row = not isinstance(part, tuple) and is_shared(self, name)
+        return points.shaped(rows[0] if is_one_row else rows)
+
+    def _driver_at(self, t: float, x: ArrayLike, **state: ArrayLike) -> Array:
+        t, points, m = number("t", t), Points(x, 1), count_components(self)
+        y, z = (points.flat(name, each, (m,)) for name, each in state.items())
+        total = rows_of("driver", self.driver or 0.0, m, t, points.x, y, z)
+        return points.shaped(total - rows_of("discount", self.discount, m, t, points.x) * y)
 
     def _coefficient(self, name: str, value: Any) -> Any:
         if takes(value, 4, but_not=2):

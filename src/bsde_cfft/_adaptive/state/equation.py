@@ -32,9 +32,10 @@ from ..._checks import (
     finite_or_zero,
     probe,
 )
-from ..._functions import COEFFICIENTS, OBSTACLES, in_space, is_in_place, volatility_on
+from ..._functions import COEFFICIENTS, OBSTACLES, is_in_place, volatility_on
 from ..._limits import barrier_rows, limit_rows, wall_row
 from ..._problem import BSDE, SAME_TIME, Event, dimension, features
+from ..._shapes import in_space
 from ..trial import blow_up
 
 FUNCTIONS_OF_TIME = (*COEFFICIENTS, "discount", "driver", *OBSTACLES, "rebate", "wall_driver")

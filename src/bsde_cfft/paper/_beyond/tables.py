@@ -13,8 +13,9 @@ from scipy.integrate import quad
 from scipy.special import expit
 from bsde_cfft import BSDE, FBSDE, SecondOrderBSDE, VectorBSDE, solve"""
 _PREAMBLE = f"""\
-In every problem dX = η dt + σ dW and dY = −(f − rY) dt + Z dW, with Y = g(X) at maturity. The code
-for each one needs only these imports:
+In every problem dX = η dt + σ dW and dY = −(f − rY) dt + Z dW, with Y = g(X) at maturity. Each is
+`GALLERY[name].problem` of `bsde_cfft.gallery`. To change one, copy its code, which needs only these
+imports:
 
 ```python
 {IMPORTS}
@@ -55,16 +56,17 @@ def _gallery(title: str, more: str, results: Arrays) -> Table:
     for values in zip(*results.values(), strict=True):
         each = dict(zip(results, values, strict=True))
         y0, z0 = f"{each['y0']:z.10f}", each["z0"].split()
-        true_error = max(abs(each["y0"] - float(each["answer"])), _LAST_DIGIT / 2)
+        true_error = max(each["true_error"], _LAST_DIGIT / 2)
         rows.append(
             [each["problem"], f"{each['tolerance']:.0e}", y0, z0[0], each["answer"], each["source"]]
             + [f"{true_error:.1e}", f"{each['error']:.1e}"]
             + [str(each["steps"]), str(each["nodes"]), f"{each['work']:.1e}"]
         )
-        vector = z0[0] if len(z0) == 1 else f"({', '.join(z0)})"
+        outside = each["outside_z0"].split()
+        check = f" From outside the solver, Z0 = {_vector(outside)}." if outside else ""
         sections += [
             f"### {each['problem']}",
-            f"{each['equation']}. Y0 = {y0}, Z0 = {vector}.",
+            f"{each['equation']}. Y0 = {y0}, Z0 = {_vector(z0)}.{check}",
             f"```python\n{each['statement']}\n```",
         ]
     return Table(
@@ -72,9 +74,14 @@ def _gallery(title: str, more: str, results: Arrays) -> Table:
         "Each row is one call of `solve`, [stated in full below](#the-problems). The answer comes "
         "from the source named, and never from this solver. The true error is the distance from y0 "
         "to that answer, so it includes the answer's own rounding. One below 5e-11 is shown as "
-        "5e-11. In several dimensions z0 is the first entry of Z0, and of a system the last "
-        "component is shown. Work is in units of `max_work`. " + more,
+        "5e-11. z0 has the digits that `z_error` supports. In several dimensions it is the first "
+        "entry of Z0, and of a system the last component is shown. Work is in units of `max_work`. "
+        + more,
         _GALLERY_COLUMNS,
         rows,
         appendix="\n\n".join(sections),
     )
+
+
+def _vector(entries: list[str]) -> str:
+    return entries[0] if len(entries) == 1 else f"({', '.join(entries)})"

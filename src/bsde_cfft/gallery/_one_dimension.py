@@ -3,14 +3,15 @@
 import numpy as np
 from scipy.special import expit
 
-from .... import BSDE, FBSDE
-from .entry import CLOSED, DIFFERENCES, QUADRATURE, SPECTRAL, TWO_SOLVERS, Section
+from .. import BSDE, FBSDE
+from . import _closed_forms as closed_forms
+from ._entry import DIFFERENCES, QUADRATURE, SPECTRAL, TWO_SOLVERS, Section
 
 ONE_DIMENSION = Section()
-entry = ONE_DIMENSION.entry
+entry, exact = ONE_DIMENSION.entry, ONE_DIMENSION.exact
 
 
-@entry("sine", "0", CLOSED, 1e-8)
+@exact("sine", closed_forms.sine, 1e-8)
 def _() -> BSDE:
     """f = yz − z + 2.5y − sin(t + x) (cos(t + x) + 2); u = sin(t + x)"""
     return BSDE(
@@ -21,7 +22,7 @@ def _() -> BSDE:
     )
 
 
-@entry("logistic", "0.5", CLOSED, 1e-8)
+@exact("logistic", closed_forms.logistic, 1e-8)
 def _() -> BSDE:
     """f = y (1 − y) (y − 1.5); u = 1/(1 + e^(−t−x))"""
     return BSDE(
@@ -32,13 +33,13 @@ def _() -> BSDE:
     )
 
 
-@entry("quadratic", "0.6875695551", QUADRATURE, 1e-8)
+@entry("quadratic", "0.6875695551", QUADRATURE, 1e-8, z0="0")
 def _() -> BSDE:
     """f = z²/2, g = cos x; u = ln E e^g"""
     return BSDE(np.cos, driver=lambda t, x, y, z: z**2 / 2, volatility=1, maturity=1)
 
 
-@entry("Allen–Cahn", "0.9048203", TWO_SOLVERS, 1e-6)
+@entry("Allen–Cahn", "0.9048203", TWO_SOLVERS, 1e-6, z0="0")
 def _() -> BSDE:
     """f = y − y³, g = 1/(1 + x²)"""
     return BSDE(
@@ -58,7 +59,7 @@ def _() -> BSDE:
     )
 
 
-@entry("CEV call", "11.3548025953", CLOSED, 1e-8)
+@exact("CEV call", closed_forms.cev_call, 1e-8, closed_forms.cev_delta)
 def _() -> BSDE:
     """η = 0.03x, σ = 2.5√x, r = 0.03, g = (x − 100)⁺"""
     return BSDE(
@@ -71,13 +72,13 @@ def _() -> BSDE:
     )
 
 
-@entry("mean reversion", "1.5713985918", CLOSED, 1e-8)
+@exact("mean reversion", closed_forms.mean_reversion, 1e-8)
 def _() -> BSDE:
     """η = 2(0.5 − x), σ = 0.4, g = eˣ"""
     return BSDE(np.exp, drift=lambda t, x: 2 * (0.5 - x), volatility=0.4, maturity=1)
 
 
-@entry("state-dependent", "0.7310585786", CLOSED, 1e-8)
+@exact("state-dependent", closed_forms.logistic, 1e-8)
 def _() -> BSDE:
     """With e = e^(t+x): η = 1/(1 + 2e), σ = u = e/(1 + e), f = −2ηy − (yz/(1 + e) − y²z)/2"""
     return BSDE(
@@ -92,7 +93,7 @@ def _() -> BSDE:
     )
 
 
-@entry("CIR bond", "0.9037814981", CLOSED, 1e-8)
+@exact("CIR bond", closed_forms.cir_bond, 1e-8)
 def _() -> BSDE:
     """η = 0.1(0.042 − x), σ = 0.3√x, f = −xy, g = 1; Feller's condition fails"""
     return BSDE(
@@ -105,13 +106,13 @@ def _() -> BSDE:
     )
 
 
-@entry("Bessel process", "59", CLOSED, 1e-6)
+@exact("Bessel process", closed_forms.bessel, 1e-6)
 def _() -> BSDE:
     """η = 4.5/x, g = x²; u = x² + 10(T − t)"""
     return BSDE(np.square, drift=lambda t, x: 4.5 / x, volatility=1, maturity=5, x0=3)
 
 
-@entry("Epstein–Zin", "-0.02307096", CLOSED, 1e-6)
+@exact("Epstein–Zin", closed_forms.epstein_zin, 1e-6)
 def _() -> BSDE:
     """Recursive utility of consumption eˣ, with γ = 10, ψ = 1.5 and δ = 0.0641"""
     return BSDE(
@@ -123,7 +124,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Bermudan put", "6.0428144092", QUADRATURE, 1e-8)
+@entry("Bermudan put", "6.0428144092", QUADRATURE, 1e-8, z0="-8.171487390")
 def _() -> BSDE:
     """S = K = 100, r = 0.05, σ = 0.2, exercised on 12 dates"""
     dates = [month / 12 for month in range(1, 12)]
@@ -138,7 +139,7 @@ def _() -> BSDE:
     )
 
 
-@entry("cash dividends", "3.6843361", QUADRATURE, 1e-7)
+@entry("cash dividends", "3.6843361", QUADRATURE, 1e-7, z0="6.937549979")
 def _() -> BSDE:
     """A call with S = K = 40, r = 0.09, σ = 0.3; the spot drops by 0.5 on days 60 and 150"""
     return BSDE(
@@ -152,7 +153,7 @@ def _() -> BSDE:
     )
 
 
-@entry("up-and-out call", "3.2940865163", CLOSED, 1e-8)
+@exact("up-and-out call", closed_forms.up_and_out_call, 1e-8)
 def _() -> BSDE:
     """S = K = 100, r = 0.03, σ = 0.15, knocked out at 125"""
     return BSDE(
@@ -181,7 +182,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Merton call", "0.2272662051", CLOSED, 1e-9)
+@exact("Merton call", closed_forms.merton_call, 1e-9)
 def _() -> BSDE:
     """S = 1, K = 0.9, r = 0.05, σ = 0.25; jumps at the rate 0.3, of law N(0.5, 0.25²)"""
     return BSDE(
@@ -194,7 +195,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Merton American put", "3.241254", SPECTRAL, 1e-4)
+@entry("Merton American put", "3.241254", SPECTRAL, 1e-4, error=1e-5)
 def _() -> BSDE:
     """S = K = 100, r = 0.05, σ = 0.15; jumps at the rate 0.1, of law N(−0.9, 0.45²)"""
     return BSDE(
@@ -209,7 +210,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Burgers", "0.3212255403", QUADRATURE, 1e-8)
+@entry("Burgers", "0.3212255403", QUADRATURE, 1e-8, z0="0.020836981")
 def _() -> BSDE:
     """η = −y, σ = 0.15, g = sin 2πx"""
     return FBSDE(
@@ -221,7 +222,7 @@ def _() -> BSDE:
     )
 
 
-@entry("y in the volatility", "1", CLOSED, 1e-8)
+@exact("y in the volatility", closed_forms.y_in_the_volatility, 1e-8)
 def _() -> BSDE:
     """σ = 0.4y, f = 0.08 sin³ x; u = sin x"""
     return FBSDE(
@@ -233,7 +234,7 @@ def _() -> BSDE:
     )
 
 
-@entry("linear-quadratic control", "-0.9586468729", CLOSED, 1e-8)
+@exact("linear-quadratic control", closed_forms.linear_quadratic, 1e-8)
 def _() -> BSDE:
     """η = −x/4 + (y + z)/2, σ = x/5 + (y + z)/2, f = −x/2 − y/4 + z/5, g = −x"""
     return FBSDE(

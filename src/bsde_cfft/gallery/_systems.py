@@ -1,20 +1,24 @@
-"""Systems, whose last component is the one that is reported, and reflecting walls.
-
-tests/references/systems.py computes every answer here.
-"""
+"""Systems, and reflecting walls."""
 
 from typing import Any
 
 import numpy as np
 
-from .... import BSDE, VectorBSDE
-from .entry import CLOSED, QUADRATURE, Section
+from .. import BSDE, VectorBSDE
+from . import _closed_forms as closed_forms
+from ._entry import QUADRATURE, Section
 
 SYSTEMS_AND_WALLS = Section()
-entry = SYSTEMS_AND_WALLS.entry
+entry, exact = SYSTEMS_AND_WALLS.entry, SYSTEMS_AND_WALLS.exact
 
 
-@entry("regime switching", "1.8837731754", QUADRATURE, 1e-5)
+@entry(
+    "regime switching",
+    "1.8047324922 1.8837731754",
+    QUADRATURE,
+    1e-5,
+    z0="-0.893238387 -2.345558111",
+)
 def _() -> BSDE:
     """A put with S = K = 9 and T = 1, whose rate and volatility switch between two regimes"""
     rates, sigmas, generator = np.array([0.05, 0.1]), np.array([0.3, 0.8]), [[-9, 9], [6, -6]]
@@ -29,7 +33,14 @@ def _() -> BSDE:
     )
 
 
-@entry("swing option", "9.6843845", QUADRATURE, 1e-5)
+@entry(
+    "swing option",
+    "3.3744031 6.6046854 9.6843845",
+    QUADRATURE,
+    1e-5,
+    z0="-4.442061 -8.870984 -13.286522",
+    error=5e-7,
+)
 def _() -> BSDE:
     """Three rights to sell at K = S = 30 on 12 dates, with r = 0.12, σ = 0.4 and T = 1"""
 
@@ -50,7 +61,9 @@ def _() -> BSDE:
     )
 
 
-@entry("default charge", "3.9558887295", QUADRATURE, 1e-4)
+@entry(
+    "default charge", "9.6256624754 3.9558887295", QUADRATURE, 1e-4, z0="30.000000000 3.774946179"
+)
 def _() -> BSDE:
     """On a five-year forward with S = 100 and K = 105, whose seller defaults at the rate 0.04"""
     return VectorBSDE(
@@ -64,7 +77,7 @@ def _() -> BSDE:
     )
 
 
-@entry("lookback put", "0.2449400249", QUADRATURE, 1e-7)
+@entry("lookback put", "0.2449400249", QUADRATURE, 1e-7, z0="0.077009058")
 def _() -> BSDE:
     """In units of S = 100, with a maximum of 110 so far, r = 0.05, σ = 0.3 and T = 1"""
     return BSDE(
@@ -77,7 +90,7 @@ def _() -> BSDE:
     )
 
 
-@entry("dividends until ruin", "2.737293122", CLOSED, 1e-6)
+@exact("dividends until ruin", closed_forms.dividends_until_ruin, 1e-6)
 def _() -> BSDE:
     """A reserve with drift 0.5 and σ = 1 starts at 1, and all above 3 is paid out"""
     return BSDE(

@@ -1,6 +1,6 @@
 """The models of finance that docs/solver/recipes.md explains how to state.
 
-tests/paper/answers.py computes every answer here that is not marked as published.
+tests/references computes every answer here that is not published or a closed form.
 """
 
 from typing import Any
@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from scipy.integrate import quad
 
-from .... import BSDE, SecondOrderBSDE
-from .entry import CLOSED, DIFFERENCES, QUADRATURE, Section
+from .. import BSDE, SecondOrderBSDE
+from . import _closed_forms as closed_forms
+from ._entry import DIFFERENCES, QUADRATURE, Section
 
 LINETSKY = "published: Linetsky (2004)"  # Table 3, case 5
 FANG_OOSTERLEE = "published: Fang & Oosterlee (2011)"  # the reference value of their test 4
 
 MODELS = Section()
-entry = MODELS.entry
+entry, exact = MODELS.entry, MODELS.exact
 
 
-@entry("rate curve", "26.2229147918", CLOSED, 1e-8)
+@exact("rate curve", closed_forms.call_on_a_rate_curve, 1e-8)
 def _() -> BSDE:
     """A call with S = K = 100, σ = 0.2 and T = 5, under a piecewise linear forward rate"""
     years, rates = [0, 1, 2, 5], [0.02, 0.03, 0.045, 0.04]
@@ -32,7 +33,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Bermudan swaption", "2.1698960335", QUADRATURE, 1e-7)
+@entry("Bermudan swaption", "2.1698960335", QUADRATURE, 1e-7, z0="1.427765708")
 def _() -> BSDE:
     """Hull–White with a = 0.1, σ = 0.01 and a flat curve at 3%; pay 3% on 100 until year 6"""
     a, sigma = 0.1, 0.01
@@ -59,7 +60,7 @@ def _() -> BSDE:
     )
 
 
-@entry("callable bond", "100.690646", DIFFERENCES, 1e-4)
+@entry("callable bond", "100.690646", DIFFERENCES, 1e-4, error=4e-6)
 def _() -> BSDE:
     """A coupon of 5 under Vasicek's short rate x; callable from year 2 at 100 plus accrued"""
     return BSDE(
@@ -89,7 +90,7 @@ def _() -> BSDE:
     )
 
 
-@entry("CGMY call", "19.8129724737", QUADRATURE, 1e-6)
+@entry("CGMY call", "19.8129724737", QUADRATURE, 1e-6, z0="3.997074980")
 def _() -> BSDE:
     """S = K = 100, r = 0.1, C = 1, G = M = 5, Y = 0.5; jumps below 0.02 become a diffusion"""
 
@@ -123,7 +124,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Merton's portfolio", "2.2325561409", CLOSED, 1e-6)
+@exact("Merton's portfolio", closed_forms.merton_portfolio, 1e-6)
 def _() -> BSDE:
     """The best expected utility 2√x of wealth, with r = 0.02 and a Sharpe ratio of 0.3"""
     return SecondOrderBSDE(
@@ -149,7 +150,7 @@ def _() -> BSDE:
     )
 
 
-@entry("SABR call", "0.1938366894", QUADRATURE, 1e-5)
+@entry("SABR call", "0.1938366894", QUADRATURE, 1e-5, z0="0.215109875 0.068331266")
 def _() -> BSDE:
     """F = K = 0.5, α = 0.5, β = 0.5, ν = 0.4, ρ = 0; the forward is absorbed at zero"""
     return BSDE(
@@ -160,7 +161,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Heston American put", "0.520030", FANG_OOSTERLEE, 2e-4)
+@entry("Heston American put", "0.520030", FANG_OOSTERLEE, 2e-4, error=1e-5)
 def _() -> BSDE:
     """S = K = 10, r = 0.1, v₀ = 0.0625, θ = 0.16, κ = 5, ξ = 0.9, ρ = 0.1"""
     loadings = np.array([[1, 0], [0.9 * 0.1, 0.9 * np.sqrt(1 - 0.1**2)]])

@@ -14,12 +14,12 @@ def gauss(low, high, count):
     return (low + high + (high - low) * nodes) / 2, (high - low) * weights / 2
 
 
-def call_on_a_rate_curve():
+def call_on_a_rate_curve(spot=100):
     """The Black-Scholes formula, which needs only the integral of the rate."""
     interest = np.trapezoid([0.02, 0.03, 0.045, 0.04], [0, 1, 2, 5])
     spread = 0.2 * np.sqrt(5)
-    d = interest / spread + spread / 2
-    return 100 * (ndtr(d) - np.exp(-interest) * ndtr(d - spread))
+    d = (np.log(spot / 100) + interest) / spread + spread / 2
+    return spot * ndtr(d) - 100 * np.exp(-interest) * ndtr(d - spread)
 
 
 def merton_portfolio(rate=0.02, premium=0.06, sigma=0.2, maturity=2):
@@ -27,7 +27,7 @@ def merton_portfolio(rate=0.02, premium=0.06, sigma=0.2, maturity=2):
     return 2 * np.exp((rate + (premium / sigma) ** 2) * maturity / 2)
 
 
-def bermudan_swaption(a=0.1, sigma=0.01, rate=0.03, strike=0.03, end=6, count=100):
+def bermudan_swaption(a=0.1, sigma=0.01, rate=0.03, strike=0.03, end=6, count=100, x0=0.0):
     """Backward induction by quadrature, with each integral split at the exercise boundary.
 
     The short rate is x plus its mean. Over each year x is Gaussian under the forward measure of
@@ -63,7 +63,7 @@ def bermudan_swaption(a=0.1, sigma=0.01, rate=0.03, strike=0.03, end=6, count=10
         boundary = brentq(lambda x, t, f: swap(t, x) - f(x), -0.1, 0.1, (t, waiting), xtol=1e-15)
         (low, u), (high, v) = gauss(-0.2, boundary, count), gauss(boundary, 0.2, count)
         waiting = held(t - 1, np.r_[low, high], np.r_[u * waiting(low), v * swap(t, high)])
-    return waiting(0.0)
+    return waiting(x0)
 
 
 def sabr_call(forward=0.5, alpha=0.5, nu=0.4, maturity=2, count=60):
@@ -82,8 +82,8 @@ def sabr_call(forward=0.5, alpha=0.5, nu=0.4, maturity=2, count=60):
     return 2 / np.pi * forward * (np.sin(phase) / np.sinh(s) * kernel) @ ds
 
 
-def cgmy_call(cut, y=0.5, decay=5, rate=0.1):
-    """Lewis's Fourier integral for a call at the money, with C = 1, G = M = `decay` and T = 1.
+def cgmy_call(cut, y=0.5, decay=5, rate=0.1, spot=100):
+    """Lewis's Fourier integral for a call struck at 100, with C = 1, G = M = `decay` and T = 1.
 
     Jumps smaller than `cut` are replaced by a diffusion of the same variance. That takes the even
     terms from the fourth on out of the Taylor series of their part of the Levy exponent.
@@ -98,10 +98,12 @@ def cgmy_call(cut, y=0.5, decay=5, rate=0.1):
 
     def integrand(u):
         w = 0.5 + 1j * u
-        return np.exp(exponent(w) + w * (rate - exponent(1.0))).real / (u**2 + 0.25)
+        return np.exp(exponent(w) + w * (np.log(spot / 100) + rate - exponent(1.0))).real / (
+            u**2 + 0.25
+        )
 
     integral = quad(integrand, 0, 300, epsabs=1e-13, epsrel=1e-13, limit=300)[0]
-    return 100 * (1 - np.exp(-rate) * integral / np.pi)
+    return spot - 100 * np.exp(-rate) * integral / np.pi
 
 
 def generator(h, drift, variance, discount):

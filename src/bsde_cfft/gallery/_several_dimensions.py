@@ -1,15 +1,17 @@
-"""Problems in two and three dimensions."""
+"""Problems in two and three dimensions, and two in 100 that are radial."""
 
 import numpy as np
 
-from .... import BSDE
-from .entry import QUADRATURE, SPECTRAL, Section
+from .. import BSDE
+from ._entry import QUADRATURE, SPECTRAL, Section
 
 SEVERAL_DIMENSIONS = Section()
 entry = SEVERAL_DIMENSIONS.entry
 
 
-@entry("call on the maximum of two", "20.10541332", QUADRATURE, 1e-6)
+@entry(
+    "call on the maximum of two", "20.10541332", QUADRATURE, 1e-6, z0="12.045494923 14.199195243"
+)
 def _() -> BSDE:
     """S = K = 100, r = 0.05, σ = 0.2 and 0.3, ρ = 0.25"""
     return BSDE(
@@ -22,7 +24,7 @@ def _() -> BSDE:
     )
 
 
-@entry("control in two dimensions", "0.399817005", QUADRATURE, 1e-7)
+@entry("control in two dimensions", "0.399817005", QUADRATURE, 1e-7, z0="0 0")
 def _() -> BSDE:
     """σ = √2, f = −‖z‖²/2, g = ln((1 + ‖x‖²)/2)"""
     return BSDE(
@@ -34,7 +36,7 @@ def _() -> BSDE:
     )
 
 
-@entry("two rates, two stocks", "10.247518", SPECTRAL, 1e-4)
+@entry("two rates, two stocks", "10.247518", SPECTRAL, 1e-4, error=1e-5)
 def _() -> BSDE:
     """call(95) − 2 call(115) on the maximum; σ = 0.2, lending at 0.01 and borrowing at 0.06"""
     return BSDE(
@@ -48,7 +50,7 @@ def _() -> BSDE:
     )
 
 
-@entry("Heston call", "10.39421857", QUADRATURE, 1e-4)
+@entry("Heston call", "10.39421857", QUADRATURE, 1e-4, z0="12.19039635 1.68022307")
 def _() -> BSDE:
     """S = K = 100, r = 0.05, v₀ = θ = 0.04, κ = 2, ξ = 0.3, ρ = −0.7"""
     loadings = np.array([[1, 0], [0.3 * -0.7, 0.3 * np.sqrt(1 - 0.7**2)]])
@@ -62,7 +64,7 @@ def _() -> BSDE:
     )
 
 
-@entry("control in three dimensions", "0.788868439", QUADRATURE, 1e-5, is_slow=True)
+@entry("control in three dimensions", "0.788868439", QUADRATURE, 1e-5, z0="0 0 0", is_slow=True)
 def _() -> BSDE:
     """σ = √2, f = −‖z‖²/2, g = ln((1 + ‖x‖²)/2)"""
     return BSDE(
@@ -86,4 +88,28 @@ def _() -> BSDE:
         x0=np.log([90, 90, 90]),
         discount=0.05,
         events={t: lambda x, after: np.maximum(after(x), np.exp(x.max(0)) - 100) for t in dates},
+    )
+
+
+@entry("control in 100 dimensions", "4.5901617246", QUADRATURE, 1e-7, z0="0")
+def _() -> BSDE:
+    """σ = √2, f = −‖z‖²/2, g = ln((1 + ‖X‖²)/2); the state x is ‖X‖²"""
+    return BSDE(
+        lambda x: np.log((1 + x) / 2),
+        driver=lambda t, x, y, z: -(z**2) / 2,
+        drift=200,
+        volatility=lambda t, x: np.sqrt(8 * x),
+        maturity=1,
+    )
+
+
+@entry("Allen–Cahn in 100 dimensions", "0.0527813574", SPECTRAL, 1e-8, z0="0")
+def _() -> BSDE:
+    """σ = √2, f = y − y³, g = 1/(2 + 0.4‖X‖²), T = 0.3; the state x is ‖X‖²"""
+    return BSDE(
+        lambda x: 1 / (2 + 0.4 * x),
+        driver=lambda t, x, y, z: y - y**3,
+        drift=200,
+        volatility=lambda t, x: np.sqrt(8 * x),
+        maturity=0.3,
     )
