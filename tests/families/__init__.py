@@ -11,6 +11,7 @@ from tests.families import (
     gamma_features,
     growth,
     markets,
+    overlooked,
     planes,
     rates,
     restated,
@@ -96,6 +97,9 @@ FAMILIES = {
     **gamma_features.FAMILIES,
     **vectors.FAMILIES,
     **walls.FAMILIES,
+    overlooked.reverting_regimes: ("regimes that revert differently, 3e-5 to 3e-3", 40),
+    overlooked.undone_drift: ("a driver that undoes the drift, 1e-5 to 3e-3", 30),
+    overlooked.narrow_waiting: ("a narrow region of waiting, 1e-4 to 0.1 of its gain", 30),
 }
 
 

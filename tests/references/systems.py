@@ -1,10 +1,13 @@
 """Right values for systems and for walls, by quadrature and closed forms."""
 
 import numpy as np
+from scipy import sparse
 from scipy.integrate import quad
+from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
 from scipy.signal import fftconvolve
-from scipy.special import log_ndtr
+from scipy.sparse.linalg import splu
+from scipy.special import exprel, log_ndtr
 from scipy.stats import norm
 
 from tests.references import closed
@@ -70,3 +73,35 @@ def dividends_until_ruin(x0, level, drift, sigma, discount):
     root = np.sqrt(drift**2 + 2 * discount * sigma**2)
     rates = np.array([root - drift, -root - drift]) / sigma**2
     return float(np.diff(np.exp(rates * x0))[0] / np.diff(rates * np.exp(rates * level))[0])
+
+
+def reverting_calls(strike, speeds, levels, sigma, generator, maturity):
+    """E (X - strike)+ from 0 in each regime, where X reverts at that regime's speed to its level.
+
+    Without switching X is normal. With it, the values come from central differences and BDF2 on
+    two grids, which have a node on the strike.
+    """
+    deviations = sigma * np.sqrt(maturity * exprel(-2 * speeds * maturity))
+    if not generator.any():
+        d = (-levels * np.expm1(-speeds * maturity) - strike) / deviations
+        return deviations * (d * norm.cdf(d) + norm.pdf(d))
+
+    def on(h, steps):
+        reach = np.abs(levels).max() + abs(strike) + 7 * deviations.max()
+        x = strike + h * np.arange(-(reach // h), reach // h + 1)
+        blocks = []
+        for drift in speeds[:, None] * (levels[:, None] - x):
+            down, up = (sigma**2 / (2 * h * h) + side * drift / (2 * h) for side in (-1, 1))
+            down[0], up[0], down[-1], up[-1] = 0, drift[0] / h, -drift[-1] / h, 0
+            blocks.append(sparse.diags([down[1:], -down - up, up[:-1]], [-1, 0, 1]))
+        step = sparse.block_diag(blocks) + sparse.kron(generator, sparse.eye(len(x)))
+        step, one = step * maturity / steps, sparse.eye(step.shape[0])
+        euler, bdf = (splu((lead * one - step).tocsc()).solve for lead in (1, 1.5))
+        older = np.tile(np.maximum(x - strike, 0), len(speeds))
+        u = euler(older)
+        for _ in range(steps - 1):
+            older, u = u, bdf(2 * u - older / 2)
+        return CubicSpline(x, u.reshape(len(speeds), -1), axis=1)(0)
+
+    h = deviations.min() / 12
+    return (4 * on(h / 2, 800) - on(h, 400)) / 3

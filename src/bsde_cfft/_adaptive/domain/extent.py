@@ -47,9 +47,12 @@ def find_extent(
     starts, diffused = _diffuse(space, request, covers)
 
     # What else carries values to x0: the drift that a driver adds, the jumps, and the events.
-    added = girsanov.guess_added_drift(space, diffused).including(learned.drift)
+    added = girsanov.guess_added_drift(space, diffused)
     speeds = _added_speeds(equation, request, added, diffused)
-    drifted = space.quantiles(starts, speeds) if speeds.any() else diffused
+    drifted = space.quantiles(starts, speeds) if speeds.any() else list(diffused)
+    for table in learned.drifts:
+        axis = table.axis
+        drifted[axis] = drifted[axis].including(table.followed(space, diffused[axis], starts[axis]))
     jumps = find_jumps(equation, space.lampertis[0], drifted[0].deviation, request.strictest)
     reached, is_moved = _add_jumps_and_events(space, drifted, starts, speeds, jumps, learned)
     widened = _add_margin(space, reached)
@@ -148,7 +151,7 @@ def _add_jumps_and_events(
     furthest = SIDE * np.maximum(SIDE * (w - steady), 0).max(axis=0)
     if furthest.any() and not space.processes[0].is_constant:
         (landed,) = space.quantiles(lamperti.clip(starts + furthest), speeds + speed)
-        w = np.where(SIDE, SIDE * np.maximum(SIDE * w, SIDE * landed.w), w)
+        w = replace(before, w=w).including(landed).w
     return [replace(before, w=w)], moves is not None
 
 

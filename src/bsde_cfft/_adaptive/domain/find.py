@@ -13,7 +13,6 @@ from ..._functions import COEFFICIENTS
 from ..state.equation import Equation
 from ..state.functions import check_functions, functions_of_time
 from ..state.request import Request
-from ..state.system import Summary
 from . import system, time_scan
 from .extent import find_extent
 from .learned import Learned
@@ -34,7 +33,7 @@ _GROWN = 1.5  # times the range that was scanned: a wider one is scanned again
 
 def first_guess(equation: Equation) -> Learned:
     """What a domain must allow for that it does not read from `equation` itself."""
-    if not isinstance(equation, Summary):
+    if not equation.system:
         return Learned()
     timeline = _first_timeline(equation)
     space, at_x0 = state_space(equation, timeline, {}), np.zeros((1, len(SCORES)))

@@ -1,22 +1,23 @@
 """The drift that the solution itself adds to X.
 
 By Girsanov's theorem a driver f acts on small changes of Y as the added drift volatility df/dz
-would, and the drift of an FBSDE depends on Y outright. The domain must allow for both. They are
-guessed here from the terminal function, and estimate/guesses.py measures them on the solution.
+would, and the drift of an FBSDE depends on Y outright. The domain must allow for both. A range of
+constant speeds is guessed from the terminal function. estimate/guesses.py then measures the drift on
+the solution, as a function of x, and the quantiles of X are followed under that.
 
 Points are in x, with the shape (points,) in one dimension and (d, points) in more. A gradient has
 the shape of its points, and Y and gamma have the shape (points,).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Array, Function, finite_or_zero
 from ..state.equation import Equation, Unknowns
-from ..state.system import Summary
 from .marginal import Marginal
-from .quantiles import Quantiles
+from .quantiles import SCORES, SIDE, Quantiles, trace
 from .second_order import terminal_unknowns
 from .state_space import StateSpace
 from .system import speeds
@@ -51,15 +52,45 @@ class AddedDrift:
         shared = np.minimum(np.maximum(self.low, 0.0), self.high)
         return (self.low + self.high) / 2 if self.is_wide else shared
 
-    def including(self, other: "AddedDrift | None") -> "AddedDrift":
+    def including(self, other: "AddedDrift") -> "AddedDrift":
         """The least range that holds both."""
-        other = other or self
         return AddedDrift(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+
+class DriftTable(NamedTuple):
+    """The least and the greatest added drift along one axis, at a few times. All is in x."""
+
+    axis: int
+    times: Array
+    x: Array
+    low: Array  # shape (times, points)
+    high: Array
+
+    def followed(self, space: StateSpace, diffused: Quantiles, start: Array) -> Quantiles:
+        """Where those `diffused` quantiles go if the lower take `low`, and the upper `high`.
+
+        By the comparison theorem, these bound a path that takes any drift between the two.
+        """
+        process, lamperti = space.processes[self.axis], space.lampertis[self.axis]
+
+        def under(added: Array) -> tuple[Array, float]:
+            def drift(t: float, x: Array) -> Array:
+                # Beyond the table the sum is held, for its two parts may cancel.
+                x, row = x.clip(self.x[0], self.x[-1]), added[np.abs(self.times - t).argmin()]
+                return process.at("drift", t, x) + np.interp(x, self.x, row)
+
+            q = trace(replace(process, drift=drift), lamperti, space.timeline, start, 0 * SCORES)
+            return np.array([q.at(t) for t in diffused.times]), q.deviation
+
+        # Only the change is taken, for in several dimensions one axis does not show all of X.
+        (plain, usual), (low, below), (high, above) = map(under, (0 * self.low, self.low, self.high))
+        w = lamperti.clip(diffused.w + np.where(SIDE < 0, low, high) - plain)
+        return Quantiles(diffused.times, w, diffused.deviation + max(below, above, usual) - usual)
 
 
 def guess_added_drift(space: StateSpace, found: list[Quantiles]) -> AddedDrift:
     """The range of the added drift if Y is the terminal function and X has these quantiles."""
-    if space.equation.is_linear and not isinstance(space.equation, Summary):
+    if space.equation.is_linear and not space.equation.system:
         return AddedDrift.zero(space.equation.d)
     if space.equation.d > 1:
         return _range_on_rays(space, found)
@@ -80,13 +111,13 @@ def added_drifts(
 ) -> Array:
     """The added drift in x, of shape (branches, d, points), where Y has these derivatives.
 
-    A driver gives two branches, volatility df/dz from each side of any kink. An FBSDE gives two
-    more: zero, and what Y and Z add to the drift of `process`, which is the marginal of the first
-    axis. A system, whose y and gradient have rows, gives its least and its greatest speed. Values
+    A driver gives two branches, volatility df/dz from each side of any kink. In an FBSDE they
+    also hold what Y and Z add to the drift of `process`, the marginal of the first axis, and zero
+    is a branch. A system, whose y and gradient have rows, gives its least and its greatest speed. Values
     that are not finite count as zero.
     """
-    if isinstance(equation, Summary):
-        return speeds(equation, t, x, y, gradient)[:, None]
+    if equation.system:
+        return (speeds(equation.system, t, x, y, gradient) - process.at("drift", t, x))[:, None]
     sample = process.at if equation.is_coupled else equation.sample
     sigma = sample("volatility", t, x).reshape(equation.d, equation.d, -1)
     z = (sigma * gradient.reshape(equation.d, 1, -1)).sum(axis=0).reshape(x.shape)
@@ -100,8 +131,8 @@ def added_drifts(
             by_z = equation.linearised(t, x, at, value=value, size=size, side=side).by_z
             rows.append((sigma * by_z.reshape(equation.d, -1)).sum(axis=1))
     if equation.is_coupled:
-        coupled = equation.sample("drift", t, x, at) - process.at("drift", t, x)
-        rows += [0 * x[None], coupled[None]]
+        coupled = (equation.sample("drift", t, x, at) - process.at("drift", t, x))[None]
+        rows = [0 * coupled, *(row + coupled for row in rows or [0])]
     return finite_or_zero(np.array(rows))
 
 

@@ -42,6 +42,11 @@ class Quantiles:
         """The first row of `w` at or after the time t."""
         return self.w[min(int(self.times.searchsorted(t)), len(self.times) - 1)]
 
+    def including(self, other: "Quantiles") -> "Quantiles":
+        """The outer of the two on each side, with this median. They have the same times."""
+        w = np.where(SIDE, SIDE * np.maximum(SIDE * self.w, SIDE * other.w), self.w)
+        return Quantiles(self.times, w, max(self.deviation, other.deviation))
+
 
 def trace(
     process: Marginal, lamperti: Lamperti, timeline: Timeline, start: Array, added: Array
@@ -67,9 +72,8 @@ def trace(
         # A quantile that sits on a passing zero of the volatility is overtaken by those behind it.
         rate = running_maximum(np.where(ratio**2 < np.inf, ratio**2, np.isinf(ratio)))
         diffused = np.sqrt(distance**2 + SCORES**2 * rate * dt)
-        centres = centres + dt * added
         before = lamperti.clip(np.concatenate([centres + SIDE * diffused, centres]))
-        after = _drifted(process, lamperti, t, dt, before, float(rate[MEDIAN]))
+        after = _drifted(process, lamperti, t, dt, before, np.tile(added, 2), float(rate[MEDIAN]))
         w, centres = after[: len(w)], after[len(w) :]
         distance = running_maximum(np.maximum(SIDE * (w - centres), 0))
         # Under mean reversion the diffusion spreads too far, and the drift then contracts too far.
@@ -110,12 +114,13 @@ def running_maximum(values: Array) -> Array:
 
 
 def _drifted(
-    process: Marginal, lamperti: Lamperti, t: float, dt: float, w: Array, rate: float
+    process: Marginal, lamperti: Lamperti, t: float, dt: float, w: Array, added: Array, rate: float
 ) -> Array:
     """An exponential Euler step, which is exact for a linear drift however fast it reverts."""
     h = _DIFFERENCE * process.maturity**0.5
     x = lamperti.x(np.concatenate([w, w + h, w - h]))
-    drift, sigma = process.at("drift", t, x), lamperti.volatility(x)
+    sigma = lamperti.volatility(x)
+    drift = process.at("drift", t, x) + np.tile(added, 3) * sigma
     (x, above, below), drift, sigma = (each.reshape(3, -1) for each in (x, drift, sigma))
     width = above - below
     # Diffusing in w, and not in x, has already given Ito's part of the drift.

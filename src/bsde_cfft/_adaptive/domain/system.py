@@ -13,7 +13,7 @@ from scipy.linalg import expm
 
 from ..._checks import Array, finite_or_zero
 from ..state.equation import Unknowns
-from ..state.system import Summary, System, linearised_rows
+from ..state.system import System, linearised_rows
 from .events import MAX_AMPLIFICATION, run
 
 _FRONT = 10.0  # times a likely size of Y: the most that a front from afar is taken to be
@@ -28,10 +28,9 @@ class Gain(NamedTuple):
     amplification: float  # the factor by which an error can exceed it
 
 
-def speeds(summary: Summary, t: float, x: Array, y: Array, slope: Array) -> Array:
-    """Shape (2, points): the least and the greatest, less the summary's own drift."""
-    system, found = summary.system, []
-    drifts = _diagonal(system.sample("drift", t, x) - summary.sample("drift", t, x))
+def speeds(system: System, t: float, x: Array, y: Array, slope: Array) -> Array:
+    """Shape (2, points): the least and the greatest."""
+    drifts, found = _diagonal(system.sample("drift", t, x)), []
     sigma = system.sample("volatility", t, x)
     for side in (-1, 1):
         by_z = _jacobians(system, t, x, Unknowns(y, sigma * slope), side)[1]

@@ -3,7 +3,7 @@
 The domain reads the driver and the events with the terminal function in place of Y. A trial on a
 wider domain does not show all that this can miss. These are the guesses, and their checks:
 
-    the drift that the solution adds to X       measured on the solution
+    the drift that the solution adds to X       measured on the solution, as a function of x
     the growth of Y in the driver               measured from the values that Y takes
     which functions of Y read t, and when       scanned again on those values
     where events read Y, and its size then      watched in each trial, by `event_watch`
@@ -23,19 +23,23 @@ from ..._profile import Profile
 from ..discretise.audit.event_watch import LARGER
 from ..domain import time_scan
 from ..domain.extent import find_extent
-from ..domain.girsanov import AddedDrift, added_drifts, gradient_of
+from ..domain.girsanov import DriftTable, added_drifts, gradient_of
 from ..domain.growth import STRONG, bounded_growth
 from ..domain.learned import Learned
 from ..domain.marginal import marginal
+from ..domain.quantiles import MEDIAN
 from ..domain.system import gain
 from ..examine.facts import Facts
 from ..state.equation import Unknowns
 from ..state.functions import functions_of_time
-from ..state.system import Summary, System
+from ..state.system import System
 from ..trial import Trial
 
 _POINTS = 15  # at each checkpoint, spread as X is
-_SLACK = 2.0  # standard deviations, within which the check against a wider domain is enough
+_SLACK = 1.5  # standard deviations, within which the check against a wider domain is enough
+# Standard deviations from the path of the median, at which the added drift is tabulated.
+_OUTWARD = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 18, 27, 37])
+_TRUSTED = np.array([-3, 0, 3])  # scores: the median, and those between which a solution is read
 _WIDER = 0.5  # standard deviations that a domain may fall short by, which its margin covers
 _BETWEEN = np.arange(4) / 4  # of the way from one checkpoint to the next, where Y is interpolated
 
@@ -50,13 +54,13 @@ class Misjudged(Exception):
 def check_guesses(facts: Facts, known: Learned, trial: Trial) -> None:
     """Raise `Misjudged` unless every guess holds on `trial`, which must be accurate."""
     check_events(facts, known, trial)
+    profiles = [read() for read in trial.checkpoints]
+    if facts.equation.system or not facts.equation.is_linear:
+        _check_drift(facts, known, profiles or [trial.now])
     if facts.equation.is_linear:
         return
-    profiles = [read() for read in trial.checkpoints]
-    if drift := _unforeseen_drift(facts, profiles):
-        raise Misjudged(replace(known, drift=drift), "the drift that the solution adds to X")
     values = _values_taken(facts, profiles, trial.now)
-    if isinstance(facts.equation, Summary):
+    if facts.equation.system:
         _check_system(facts.equation.system, facts, known, *values)
     elif growth := _unforeseen_growth(facts, *values):
         raise Misjudged(replace(known, growth=growth), "the growth of Y in the driver")
@@ -69,7 +73,7 @@ def check_events(facts: Facts, known: Learned, trial: Trial) -> None:
     if not trial.after:
         return
     learned = replace(known, after={**known.after, **trial.after})
-    if _needs_another_domain(facts, learned):
+    if _needs_another_domain(facts, learned, _WIDER):
         raise Misjudged(learned, "what the events read")
 
 
@@ -127,42 +131,48 @@ def _has_unforeseen_pulse(facts: Facts, x: Array, at: Unknowns) -> bool:
     return bool(np.setdiff1d(again.edges, timeline.edges).size)
 
 
-def _needs_another_domain(facts: Facts, learned: Learned) -> bool:
+def _needs_another_domain(facts: Facts, learned: Learned, slack: float) -> bool:
     old, new = facts.domain, find_extent(facts.equation, facts.request, facts.timeline, learned)
     if new.is_moved_by_events and not old.is_moved_by_events:
         return True
     return new.largest > LARGER * old.largest or any(
-        max(a.span[0] - b.span[0], b.span[1] - a.span[1]) > _WIDER * a.deviation
+        max(a.span[0] - b.span[0], b.span[1] - a.span[1]) > slack * a.deviation
         for a, b in zip(old.axes, new.axes, strict=True)
     )
 
 
-def _unforeseen_drift(facts: Facts, profiles: list[Profile]) -> AddedDrift | None:
-    equation, domain, rows = facts.equation, facts.domain, []
-    process = marginal(equation, 0)
+def _check_drift(facts: Facts, known: Learned, profiles: list[Profile]) -> None:
+    equation, guess, unforeseen = facts.equation, facts.domain.added_drift, []
+    for i, axis in enumerate(facts.domain.axes):
+        table = _drift_table(facts, i, profiles)
+        w, scale = axis.lamperti.w(table.x), equation.maturity / axis.length(table.x)
+        excess = np.maximum(guess.low[i] - scale * table.low, scale * table.high - guess.high[i])
+        if (excess[:, (axis.span[0] <= w) & (w <= axis.span[1])] > _SLACK).any():
+            unforeseen.append(table)
+    learned = replace(known, drifts=(*known.drifts, *unforeseen))
+    if unforeseen and _needs_another_domain(facts, learned, _SLACK):
+        raise Misjudged(learned, "the drift that the solution adds to X")
+
+
+def _drift_table(facts: Facts, index: int, profiles: list[Profile]) -> DriftTable:
+    """On the line through the median along that axis. Far out, Y and Z keep their last values."""
+    equation, axes, axis = facts.equation, facts.domain.axes, facts.domain.axes[index]
+    inner = axis.quantiles[:, [MEDIAN - 1, MEDIAN + 1]]
+    path, outward = np.linspace(inner.min(), inner.max(), 9), axis.deviation * _OUTWARD
+    line = np.unique(axis.lamperti.x(np.concatenate([path[0] - outward, path, path[-1] + outward])))
+    process, rows = marginal(equation, 0), []
+
+    def lengths(x: Array) -> Array:
+        return np.reshape([a.length(row) for a, row in zip(axes, np.atleast_2d(x), strict=True)], x.shape)
+
     for profile in profiles:
-        x = domain.scattered(profile.t, _POINTS)
-        lengths = np.reshape(
-            [a.length(r) for a, r in zip(domain.axes, np.atleast_2d(x), strict=True)], x.shape
-        )
-        gradient = gradient_of(profile.y_at, x, lengths)
+        low, middle, high = np.array([a.at(profile.t, _TRUSTED) for a in axes]).T[..., None]
+        x = np.where(np.arange(equation.d)[:, None] == index, line, middle)
+        x, read = (np.squeeze(each) for each in (x, x.clip(low, high)))
+        gradient = gradient_of(profile.y_at, read, lengths(read)) * lengths(read) / lengths(x)
         gamma = None
         if equation.is_second_order and isinstance(profile.y_at, LocalPolynomial):
-            gamma = profile.y_at(x, 2)
-        drifts = added_drifts(equation, process, profile.t, x, profile.y_at(x), gradient, gamma)
-        if isinstance(equation, Summary):  # each speed counts, and not their mean
-            least, most = np.median(drifts * equation.maturity / lengths, axis=-1)
-            rows += [[least, most, least], [least, most, most]]
-            continue
-        of_driver = drifts[:2].mean(axis=0) * equation.has("driver")
-        drifts = (of_driver + drifts[-1] * equation.is_coupled) * equation.maturity / lengths
-        order = np.argsort(np.atleast_2d(x), axis=1)
-        lowest, highest = np.take_along_axis(drifts, order[:, [0, -1]], axis=1).T
-        middle = np.median(drifts, axis=1)
-        # A drift that turns back at the edge of where X was expected keeps X there.
-        rows.append([np.maximum(middle, lowest), np.minimum(middle, highest), middle])
-    (down, up, _), guess = np.mean(rows, axis=0), domain.added_drift
-    if (down >= guess.low - _SLACK).all() and (up <= guess.high + _SLACK).all():
-        return None
-    middles: Array = np.array(rows)[:, 2]
-    return guess.including(AddedDrift(middles.min(axis=0), middles.max(axis=0)))
+            gamma = profile.y_at(read, 2) * (lengths(read) / lengths(x)) ** 2
+        drifts = added_drifts(equation, process, profile.t, x, profile.y_at(read), gradient, gamma)
+        rows.append([drifts[:, index].min(axis=0), drifts[:, index].max(axis=0)])
+    return DriftTable(index, np.array([p.t for p in profiles]), line, *np.swapaxes(rows, 0, 1))

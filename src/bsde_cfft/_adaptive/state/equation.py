@@ -67,6 +67,8 @@ class Linearisation(NamedTuple):
 
 
 class Equation:
+    system: Any = None  # the `System` that this equation summarises, if it does
+
     def __init__(self, problem: BSDE) -> None:
         self.problem, self.maturity, self.d = problem, problem.maturity, dimension(problem)
         self.x0 = np.array(problem.x0, ndmin=1)
@@ -74,7 +76,9 @@ class Equation:
         # Those parts that are given as functions of (t, x), and not as numbers.
         self.functions = [name for name in FUNCTIONS_OF_TIME if callable(getattr(problem, name))]
         # The terms beyond a drift, a diffusion and a discount, by the names that the user knows.
-        self.terms = frozenset(features(problem) + ["driver"] * (problem.driver is not None))
+        self.terms = frozenset(features(problem))
+        if problem.driver is not None:
+            self.terms |= {"driver"}
         self.is_coupled = self.has("FBSDE")
         self.is_second_order = self.has("SecondOrderBSDE")
         self.is_linear = not self.has("driver", "FBSDE")
@@ -90,7 +94,7 @@ class Equation:
     @property
     def stepped(self) -> "Equation":
         """The equation that trials solve. It is this one, unless this summarises a system."""
-        return self
+        return self.system or self
 
     def has(self, *terms: str) -> bool:
         """Whether any of these terms is present."""

@@ -76,7 +76,8 @@ class System(Equation):
             at = Unknowns(solution.y_at(x), solution.z_at(x)) if solution and unknowns else None
             return self.sample(name, t, x, at)[index]
 
-        names = [*MAY_BE_SHARED, *filter(self.has, [*OBSTACLES, *["driver"] * bool(solution)])]
+        optional = (*OBSTACLES, "driver") if solution else OBSTACLES
+        names = [*MAY_BE_SHARED, *filter(self.has, optional)]
         parts = {name: partial(row, name) for name in names}
         return Equation(self.scalar(row_of(self.sample_terminal, index), parts))
 
@@ -102,10 +103,6 @@ class Summary(Equation):
                 parts[name] = partial(self._mixed, name)
         super().__init__(system.scalar(lambda x: mix(system.sample_terminal(x)), parts))
         self.terms = system.terms
-
-    @property
-    def stepped(self) -> System:
-        return self.system
 
     def guessed_unknowns(self, x: Array) -> Unknowns:
         return self.system.guessed_unknowns(x)

@@ -5,7 +5,6 @@ from typing import Any
 from ...._functions import OBSTACLES
 from ...examine.facts import Facts
 from ...state.equation import Equation
-from ...state.system import System
 from ..method import Method
 from .box_method import DifferencesOnABox
 from .line_method import DifferencesOnALine
@@ -20,8 +19,8 @@ def differences(facts: Facts) -> Method[Any] | None:
     """None if the problem has a term that this method cannot consume."""
     if _unconsumed(facts.equation):
         return None
-    if isinstance(system := facts.equation.stepped, System):
-        return DifferencesForASystem(facts, system)
+    if facts.equation.system:
+        return DifferencesForASystem(facts, facts.equation.system)
     return DifferencesOnALine(facts) if facts.equation.d == 1 else DifferencesOnABox(facts)
 
 

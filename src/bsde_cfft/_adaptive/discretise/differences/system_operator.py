@@ -63,8 +63,8 @@ class Coupling(NamedTuple):
 class SystemOperator(LineOperator):
     def __init__(self, facts: Facts, nodes: Nodes, integral: JumpIntegral | None) -> None:
         super().__init__(facts, nodes, integral)
-        system, count = facts.equation.stepped, len(nodes.x)
-        assert isinstance(system, System)
+        system: System = facts.equation.system
+        count = len(nodes.x)
         self.system, self.barrier_ends = system, self.barriers
         self.barriers = [
             row * count + end % count for row in range(system.m) for end in self.barriers

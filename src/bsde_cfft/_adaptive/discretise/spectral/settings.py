@@ -17,7 +17,6 @@ from ...._system.problem import MAY_BE_SHARED
 from ...domain.axis_maps import fit_axis_map
 from ...domain.boundaries import Kind
 from ...examine.facts import DENSE, Facts
-from ...state.system import System
 from ...trial import FINER, SHORTER, Level, Refinement
 from ..time_mesh import Grading
 from .convolution import ExactConvolution, KnockOut
@@ -65,7 +64,7 @@ def left_over(facts: Facts) -> set[str]:
 def settings_for(facts: Facts) -> Settings | None:
     terms, equation = left_over(facts), facts.equation
     stepper = ExactConvolution
-    if isinstance(system := equation.stepped, System) and system.shared == set(MAY_BE_SHARED):
+    if equation.system and equation.system.shared == set(MAY_BE_SHARED):
         terms, stepper = terms - {"VectorBSDE"}, SystemConvolution
     if not terms or (terms <= set(COEFFICIENTS) and _is_constant_in_its_map(facts)):
         return _exact(facts, stepper)
