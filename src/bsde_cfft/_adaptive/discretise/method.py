@@ -195,7 +195,7 @@ class Method(ABC, Generic[State]):
             "shorten the maturity, for the drift far outruns the noise": is_far,
         }
         suited = ", or ".join(remedy for remedy, applies in remedies.items() if applies)
-        return "the size of the first attempt" + f"; {suited}" * bool(suited)
+        return "; ".join(filter(None, ["the size of the first attempt", suited]))
 
     def sharp_parts(self) -> str:
         """What in this problem may limit a refinement, in brackets, for a refusal to name."""
@@ -207,6 +207,7 @@ class Method(ABC, Generic[State]):
             "where Y meets an obstacle": equation.has_obstacle,
             f"a kink or jump in x of {' and '.join(facts.broken)}": facts.broken,
             "a stiff driver, a kink in the driver, or a steep front": equation.has("driver"),
+            "a fast rotation between the components": self.domain.turning > STRONG,
             "a steep front": equation.is_coupled and not equation.has("driver"),
             "a kink or jump of terminal": any(facts.terminal_breaks),
             "the events": equation.has("events"),

@@ -81,6 +81,7 @@ def find_extent(
         amplifications=sizes.amplifications,
         amplification=sizes.amplification,
         bounded_growth=sizes.bounded_growth,
+        turning=learned.turning,
         is_moved_by_events=is_moved,
         jumps=jumps,
         added_drift=added,

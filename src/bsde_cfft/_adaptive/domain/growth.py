@@ -1,8 +1,9 @@
 """By how much the equation multiplies a value on its way from a far quantile to x0.
 
-A negative discount, or a driver that rises with y, compounds what lies in the tails of X. There are
-two kinds of such growth. The linear kind goes on at any size of Y, and so makes Y large. The
-bounded kind stops, as in Fisher's equation: Y stays small, and yet a front comes in from afar.
+A negative discount, or a driver or a wall driver that rises with y, compounds what lies in the
+tails of X. There are two kinds of such growth. The linear kind goes on at any size of Y, and so
+makes Y large. The bounded kind stops, as in Fisher's equation: Y stays small, and yet a front
+comes in from afar.
 
 Points are in x, with the shape (points,) in one dimension and (d, points) in more. Values of Y and
 rates have the shape (points,).
@@ -10,7 +11,8 @@ rates have the shape (points,).
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, finite_or_zero
+from ..._functions import COEFFICIENTS
 from ..state.equation import Equation, Unknowns
 from .quantiles import MEDIAN, SCORES
 
@@ -18,6 +20,7 @@ from .quantiles import MEDIAN, SCORES
 # next. The margins of the domain cover a smaller one.
 STRONG = 6.0
 _LARGE = (1e6, 1e9)  # values of y at which a driver that is linear in y shows its rate
+_SLOPE_STEP = 1e-4  # of y, for the slope of a wall driver
 _WEAK = 1.0  # a log of the growth that is too small to be worth following along paths
 _STEPS = 8  # of a path; more follow a peak of the rate more closely
 _OFFSETS = 10 ** (np.arange(-18, 49) / 3)  # of the unit of Y: the widths of the secants
@@ -38,7 +41,28 @@ def linear_rate(equation: Equation, t: float, x: Array) -> Array:
         rate = np.where(np.abs((near - source) / _LARGE[0] - slope) < slope / 10, slope, 0)
     if "discount" in equation.functions:
         rate = rate - equation.sample("discount", t, x)
-    return rate
+    near, far = (wall_rate(equation, t, x, y + 0 * rate) for y in _LARGE)
+    return rate + np.where(np.abs(near - far) < far / 10, far, 0)
+
+
+def wall_rate(equation: Equation, t: float, x: Array, y: Array) -> Array:
+    """The rate at which a wall driver makes a change of `y` grow, at the points on a wall.
+
+    If the wall driver has the slope k > 0 in y, the change has the shape exp(-k distance).
+    """
+    if "wall_driver" not in equation.functions:
+        return np.zeros(x.shape[-1])
+    h = _SLOPE_STEP * (np.abs(y) + _SLOPE_STEP)
+    low, high = (equation.sample("wall_driver", t, x, Unknowns(y + k * h, 0 * y)) for k in (-1, 1))
+    return rate_from_wall(equation, t, x, (high - low) / (2 * h))
+
+
+def rate_from_wall(equation: Equation, t: float, x: Array, slope: Array) -> Array:
+    """`wall_rate`, given the wall driver's `slope` in y."""
+    at, k = Unknowns(equation.finite_terminal(x), 0 * x), finite_or_zero(slope).clip(0)
+    drift, sigma = (equation.sample(name, t, x, at) for name in COEFFICIENTS)
+    inward = np.where(x == equation.walls[0], drift, -drift)
+    return np.where(np.isin(x, equation.walls), (sigma * k) ** 2 / 2 - inward * k, 0).clip(0)
 
 
 def along_paths(exponents: Array, w: Array | None = None, times: Array | None = None) -> Array:
@@ -81,14 +105,16 @@ def bounded_growth(equation: Equation, times: list[float], x: Array, y: Array) -
     So the rate is the steepest secant of the driver from `y`. Secants that only get steeper, as
     they narrow or as they widen, are left out: those are a jump of the driver, or a blow-up.
     """
+    at_walls = [wall_rate(equation, t, x, y) - linear_rate(equation, t, x).clip(0) for t in times if "wall_driver" in equation.functions]
+    steepest = float(np.max(at_walls, initial=0))
     if not equation.has("driver"):
-        return 0.0
+        return steepest * equation.maturity
     largest = float(np.abs(y).max()) or np.inf
     unit = min(largest, max(float(np.median(np.abs(y))), 1.0))
     offsets = unit * _OFFSETS[unit * _OFFSETS <= _BEYOND * largest]
     steps = np.concatenate([[0.0], -offsets, offsets])
     many = np.repeat(x, len(steps), axis=-1)
-    at, steepest = Unknowns((y[:, None] + steps).ravel(), 0 * many), 0.0
+    at = Unknowns((y[:, None] + steps).ravel(), 0 * many)
     for t in times:
         f = equation.sample("driver", t, many, at).reshape(len(y), -1)
         rate = _steepest_secant(y, f, steps[1:], unit, equation.maturity)

@@ -21,3 +21,4 @@ class Learned:
     values: tuple[Array, Unknowns] | None = None  # points in x, and the Y and Z found there
     after: Mapping[float, Function] = field(default_factory=dict)  # Y just after some dates
     amplification: float = 1.0  # by how much a system multiplies an error, beyond any growth
+    turning: float = 0.0  # the angle through which its components rotate by maturity

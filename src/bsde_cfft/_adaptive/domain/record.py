@@ -114,6 +114,7 @@ class Domain:
     amplifications: dict[float, float]  # by how much the event on each date multiplies an error
     amplification: float  # the same for all together
     bounded_growth: float  # the part of the growth that does not make Y large
+    turning: float  # as in `Learned`
     is_moved_by_events: bool  # whether any event reads `after` at other points
     jumps: Jumps | None
     added_drift: AddedDrift

@@ -65,7 +65,7 @@ def sizes_of_y(space: StateSpace, found: list[Quantiles], learned: Learned) -> S
     size, steady = by_score(size), 0.0
     if "discount" not in equation.functions:
         steady = max(0.0, -equation.problem.discount * equation.maturity)
-    if not (equation.has("driver") or "discount" in equation.functions):
+    if {"driver", "discount", "wall_driver"}.isdisjoint(equation.functions):
         return Sizes(np.array([size, size]) + steady, steady, 0.0, amplifications)
     rates = np.fmax.reduce([growth.linear_rate(equation, t, last) for t in sampled], initial=0)
     staying = by_score(rates) * equation.maturity

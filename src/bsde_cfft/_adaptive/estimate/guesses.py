@@ -104,10 +104,10 @@ def _values_taken(facts: Facts, profiles: list[Profile], now: Profile) -> tuple[
 
 def _check_system(system: System, facts: Facts, known: Learned, x: Array, at: Unknowns) -> None:
     some = slice(None, None, 5 * len(_BETWEEN) + 3)
-    growth, factor = gain(system, facts.timeline.times[::3], x[some], at.y[:, some])
-    if growth > max(STRONG, 2 * known.growth) or factor > LARGER * known.amplification:
-        growth, factor = max(growth, known.growth), max(factor, known.amplification)
-        learned = replace(known, growth=growth, amplification=factor)
+    found = gain(system, facts.timeline.times[::3], x[some], at.y[:, some])
+    is_faster = found.growth > max(STRONG, 2 * known.growth) or found.turning > max(STRONG, 2 * known.turning)
+    if is_faster or found.amplification > LARGER * known.amplification:
+        learned = replace(known, **{n: max(v, getattr(known, n)) for n, v in found._asdict().items()})
         raise Misjudged(learned, "the effect of the components on each other")
 
 

@@ -21,6 +21,7 @@ from ..state.functions import may_have_features
 from ..state.request import Request
 from .breakpoints import Break
 from .features import PANELS, TimeInterval, find_intervals, find_terminal_breaks
+from .waiting import Region, narrow_regions
 
 JUST_BEFORE = 1 - 1e-9  # times a date: where a function that jumps on it still has its left limit
 DENSE = 8192  # points at which a coefficient must have one value, to count as constant
@@ -74,6 +75,15 @@ class Facts:
         """For each axis, the kinks and jumps of the other functions that lie square to it."""
         axes = range(self.equation.d)
         return tuple(find_intervals(self.equation, self.domain, i, self.searched) for i in axes)
+
+    @cached_property
+    def narrow_waiting(self) -> tuple[tuple[Region, ...], ...]:
+        """For each axis, where Y leaves an obstacle only between the nodes of a usual grid."""
+        equation = self.equation
+        if not equation.has_obstacle or not (equation.untrusted or equation.has("walls")):
+            return ((),) * equation.d
+        kinks = enumerate([each.x for each in breaks] for breaks in self.terminal_breaks)
+        return tuple(tuple(narrow_regions(equation, self.domain, *each)) for each in kinks)
 
     @cached_property
     def broken(self) -> list[str]:

@@ -18,6 +18,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from ..._checks import (
@@ -42,7 +43,7 @@ FUNCTIONS_OF_TIME = (*COEFFICIENTS, "discount", "driver", *OBSTACLES, "rebate", 
 NO_OBSTACLE = 1e100  # stands for an infinite obstacle, and keeps the arithmetic finite
 DIFFERENCE = 1e-7  # relative step of a numerical derivative: about the root of round-off
 _TOUCHING = 1e-13  # obstacles may cross by this part of their size, which is rounding
-_PUSHES = 32  # steps back to a wall; more follow a wall driver that depends on y more closely
+_PUSH_ERROR = 1e-13  # relative, of Y on its way back to a wall; less would meet round-off
 _COLUMN = 128  # times in one call: more leave the cache
 _CONFIRMATIONS = 8  # calls at single times that a column of them must agree with
 
@@ -259,18 +260,22 @@ class Equation:
     def past_a_wall(self, t: float, x: Array, y: Array) -> Array:
         """Y at the points `x`, from `y` where the walls push them back to.
 
-        On the way back Y earns the wall driver, which the classical Runge-Kutta method integrates.
+        On the way back Y earns the wall driver, which is an ordinary differential equation at each
+        point. The result is NaN if that blows up.
         """
-        part = np.abs(x - x.clip(*self.walls)) / _PUSHES
+        y, past = y.copy(), np.flatnonzero(x != x.clip(*self.walls))
+        x, start = x[past], y[..., past].T  # each point's components side by side
+        distance, band = np.abs(x - x.clip(*self.walls)), start[0].size - 1
 
-        def earned(y: Array) -> Array:
-            return np.where(part, part * self.sample("wall_driver", t, x, Unknowns(y, y)), 0.0)
+        def rate(_: float, flat: Array) -> Array:
+            at = Unknowns(*[flat.reshape(start.shape).T] * 2)
+            return (distance * self.values("wall_driver", t, x, at)).T.ravel()
 
-        for _ in range(_PUSHES * bool(part.any())):
-            first = earned(y)
-            second = earned(y + first / 2)
-            third = earned(y + second / 2)
-            y = y + (first + 2 * (second + third) + earned(y + third)) / 6
+        least = _PUSH_ERROR * np.abs([start.ravel(), rate(0, start.ravel())]).max(axis=0) / 1e3
+        found = scipy.integrate.solve_ivp(
+            rate, (0, 1), start.ravel(), "LSODA", [1], rtol=_PUSH_ERROR, atol=least + 1e-100, lband=band, uband=band
+        )
+        y[..., past] = found.y.reshape(start.shape).T if found.success else np.nan
         return y
 
     def coupled_coefficients(

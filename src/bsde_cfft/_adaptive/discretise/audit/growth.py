@@ -15,6 +15,7 @@ import numpy as np
 
 from ...._checks import Array, Function
 from ...._numerics.coordinates import Lattice
+from ...domain.growth import wall_rate
 from ...examine.facts import JUST_BEFORE, Facts
 from ...state.equation import Unknowns
 from ...trial import FINER, ErrorTerm, Level, Trial, TrialError
@@ -54,7 +55,7 @@ def check_resolved(facts: Facts, trial: Trial, longest_step: float, halving: Lev
 
     `halving` is the move that halves the steps.
     """
-    maturity = facts.equation.maturity
+    equation, maturity = facts.equation, facts.equation.maturity
 
     def too_coarse(what: str, move: Level) -> TrialError:
         verdict = f"Y grows too fast for any {what} that was tried; shorten the maturity."
@@ -67,6 +68,8 @@ def check_resolved(facts: Facts, trial: Trial, longest_step: float, halving: Lev
             y = y_at(x)
             middle, y_middle = (x[..., 1:] + x[..., :-1]) / 2, (y[1:] + y[:-1]) / 2
             exponents = _rates(facts, t, middle, y_middle) * maturity
+            if equation.d == 1:
+                exponents[[0, -1]] += wall_rate(equation, t, x[[0, -1]], y[[0, -1]]) * maturity
             if y_at == facts.equation.finite_terminal:
                 exponents *= _lingers(facts, t, middle, y_middle, exponents / maturity)
             is_long = exponents.max() * longest_step > _LONGEST_STEP * maturity

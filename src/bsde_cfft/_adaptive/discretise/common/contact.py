@@ -8,18 +8,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...._checks import Array
-from ...._functions import COEFFICIENTS, OBSTACLES
+from ...._checks import EPS, Array
+from ...._functions import OBSTACLES
 from ...._numerics.interpolation import NO_CUTS, LocalPolynomial
 from ...._profile import Contact, Profile
+from ...examine.waiting import MOMENT, terms_on
 from ...state.equation import Equation, Unknowns
 from ..dates import ONE_SIDE
 from .free_boundary import TOUCHING, fit_root
 
 _SPECK = 2  # nodes: no more than this between two runs on an obstacle are the noise of a boundary
 _STEP = 1 / 8  # of a cell, for the derivatives of an obstacle
-_MOMENT = 1e-7  # of the maturity, for its derivative in t
-_HELD = 1e-4  # of the terms of the equation: a smaller sum is the error of those derivatives
+_HELD = 1e-4  # of the terms with derivatives: a smaller sum of all terms is the error of those
+_ROUNDINGS = 8  # in each value of an obstacle, and in each term
 _SAMPLES = np.linspace(0, 1, 1025)  # of a cell, where Y is known as a function
 
 
@@ -46,7 +47,7 @@ def _intervals(
     def end(i: int, outward: int) -> float:
         """That of an interval whose last node in the direction `outward` is `i`."""
         if i == (last if outward > 0 else first):
-            return float(np.clip(outward * np.inf, *equation.limits[0]))
+            return outward * np.inf
         if not isinstance(profile.y_at, LocalPolynomial):
             return _sampled_end(equation, name, t, profile, x[i], x[i + outward])
         if is_on_break[i]:
@@ -62,7 +63,8 @@ def _intervals(
     for run in filter(len, runs):
         is_all = len(run) == last + 1 - first
         if is_all or is_on_break[run].any() or _holds_back(equation, name, profile, run):
-            low, high = sorted((end(run[0], -1), end(run[-1], 1)))
+            ends = np.clip([end(run[0], -1), end(run[-1], 1)], *equation.limits[0])
+            low, high = sorted(ends.tolist())
             yield low, high
 
 
@@ -70,19 +72,13 @@ def _holds_back(equation: Equation, name: str, profile: Profile, nodes: Array) -
     """Whether the obstacle fails to solve the equation at any of these nodes."""
     t, x, h = profile.t, profile.x[nodes], _STEP * np.gradient(profile.x)[nodes]
     x = x.clip(profile.x[0] + h, profile.x[-1] - h)
-    below, b, above = (equation.obstacle(name, t, x + k * h) for k in (-1, 0, 1))
-    dt = _MOMENT * equation.maturity * (1 if t < equation.maturity / 2 else -1)
-    slope, bend = (above - below) / (2 * h), (above - 2 * b + below) / h**2
-    at = Unknowns(b, profile.z[nodes], bend)
-    drift, volatility = (equation.sample(each, t, x, at) for each in COEFFICIENTS)
-    terms = [
-        (equation.obstacle(name, t + dt, x) - b) / dt,
-        drift * slope,
-        volatility**2 / 2 * bend,
-        -equation.sample("discount", t, x) * b,
-        equation.sample("driver", t, x, at) if equation.has("driver") else 0 * x,
-    ]
-    return bool((np.abs(sum(terms)) > _HELD * np.abs(terms).sum(axis=0)).any())
+    terms = terms_on(equation, name, t, x, h, profile.z[nodes])
+    # The discount and the driver are exact. The derivatives are not, and magnify round-off too.
+    sigma = equation.sample("volatility", t, x, Unknowns(profile.y[nodes], profile.z[nodes]))
+    in_time = (terms[0] != 0) / (MOMENT * equation.maturity)
+    round_off = _ROUNDINGS * EPS * (np.abs(profile.y[nodes]) * (in_time + (sigma / h) ** 2))
+    round_off += _ROUNDINGS * EPS * np.abs(terms).sum(axis=0)
+    return bool((np.abs(sum(terms)) > _HELD * np.abs(terms[:3]).sum(axis=0) + round_off).any())
 
 
 def _sampled_end(

@@ -24,7 +24,7 @@ from ...examine.breakpoints import Break, Trajectory
 from ...trial import MAX_NARROWING
 from .stencil import Ends
 
-_CLUSTER_WIDTH = 0.3  # standard deviations, at most; less serves a thinner layer, with more nodes
+CLUSTER_WIDTH = 0.3  # standard deviations, at most; less serves a thinner layer, with more nodes
 _CLUSTER_RANGE = 2.0  # standard deviations, beyond which a cluster adds few nodes
 _CLUSTER_SHARE = 0.5  # of a standard deviation's cells, for each factor e in the distance
 _MAX_RATIO = 20.0  # of the cell at an open end to its neighbour
@@ -186,7 +186,7 @@ class NodePlan:
         count = inside + self.thinning * np.arcsinh((u - inside) / self.thinning)
         count *= axis.steepness**0.5
         # A drift thins a boundary layer.
-        width = min(_CLUSTER_WIDTH / self.thinness, 1 / (1 + 2 * axis.travel))
+        width = min(CLUSTER_WIDTH / self.thinness, 1 / (1 + 2 * axis.travel))
         for centre in self.clusters:
             count += _CLUSTER_SHARE * (
                 np.arcsinh((u - centre) / width) - np.arcsinh((u - centre) / _CLUSTER_RANGE)

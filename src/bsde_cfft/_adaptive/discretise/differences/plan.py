@@ -17,10 +17,11 @@ from ...domain.record import Axis
 from ...examine.breakpoints import Break, Trajectory
 from ...examine.facts import Facts
 from ...examine.features import TimeInterval
+from ...examine.waiting import Region
 from ...trial import WIDENING
 from ..dates import ONE_SIDE
 from .dated_breaks import barriers_of, jump_at_barrier
-from .nodes import DOUBLE_NODE_GAP, NodePlan, ends_of
+from .nodes import CLUSTER_WIDTH, DOUBLE_NODE_GAP, NodePlan, ends_of
 
 _DENSITY = 6  # cells to a standard deviation at level 0; fewer leave each step mostly overhead
 _FEWEST = 16  # cells at level 0, if barriers or boundaries leave less room than that
@@ -59,7 +60,7 @@ def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
     sharp = [*(b.x for b in peaks), *trajectories, *stated, *(b.x for b in terminal)]
     if axis.travel > 1 and equation.has_obstacle:
         sharp.append(axis.lamperti.x0)  # against a drift, an obstacle is felt only in a thin layer
-    return NodePlan(
+    plan = NodePlan(
         axis,
         density=max(_DENSITY, _FEWEST * axis.deviation / np.ptp(axis.span)),
         thinning=_THINNING,
@@ -72,13 +73,22 @@ def plan_line(facts: Facts, interval: TimeInterval, end: float) -> NodePlan:
         irregular=(*(each for found in of_obstacles for each in found.irregular), *crossing),
         narrowest=narrowest,
     )
+    return resolving(plan, facts.narrow_waiting[0])
+
+
+def resolving(plan: NodePlan, regions: Sequence[Region]) -> NodePlan:
+    """`plan` with a few nodes in each of these narrow regions, even at the first level."""
+    if not regions:
+        return plan
+    thinness = _DENSITY / plan.density * CLUSTER_WIDTH / min(each.width for each in regions)
+    return around(plan, [each.x for each in regions], thinness)
 
 
 def around(plan: NodePlan, points: Sequence[float], thinness: float) -> NodePlan:
     """`plan` with one cluster on each of these points and its own, all so many times thinner."""
     clusters = np.append(plan.clusters, _nearest(points, plan.axis))
     return replace(
-        plan, clusters=np.unique((clusters / _CLEARANCE).round()) * _CLEARANCE, thinness=thinness
+        plan, clusters=clusters[np.unique((clusters / _CLEARANCE).round(), return_index=True)[1]], thinness=max(thinness, plan.thinness)
     )
 
 
@@ -114,7 +124,8 @@ def plan_axis(facts: Facts, index: int, axis: Axis, shift: float) -> NodePlan:
     knots = np.sort(_separated(axis, [x for *_, x in ranked], gap)[:_BOX_KNOTS])
     density = max(_BOX_DENSITY, _BOX_FEWEST * axis.deviation / np.ptp(axis.span))
     clusters = _nearest([*knots, *barriers_of(axis)], axis)
-    return NodePlan(axis, density, _BOX_THINNING, 1, _BOX_WIDENING, knots, clusters)
+    plan = NodePlan(axis, density, _BOX_THINNING, 1, _BOX_WIDENING, knots, clusters)
+    return resolving(plan, facts.narrow_waiting[index])
 
 
 def _fixed_knots(

@@ -95,13 +95,13 @@ class DifferencesForASystem(DifferencesOnALine):
         return super().too_large(level)
 
     def first_level(self, budget: Budget) -> Level:
-        """Coarser trials could all miss a strong growth, and so agree."""
+        """Coarser trials could all miss a strong growth, or damp a fast rotation, and so agree."""
         level, growth = super().first_level(budget), self.domain.growth
-        if growth <= STRONG:
+        if (fastest := max(growth, self.domain.turning)) <= STRONG:
             return level
-        steps = growth * self.longest_step(Level()) / self.equation.maturity / _LONGEST_STEP
+        steps = fastest * self.longest_step(Level()) / self.equation.maturity / _LONGEST_STEP
         cells = math.sqrt(growth / _WIDEST_CELL) / self.plans[0].density
-        time, space = (max(math.ceil(math.log2(each)), 0) for each in (steps, cells))
+        time, space = (math.ceil(math.log2(max(each, 1))) for each in (steps, cells))
         return Level(max(time, level.time), 2 * space)
 
     def run(self, level: Level, budget: Budget, keeps: bool = False) -> Trial:

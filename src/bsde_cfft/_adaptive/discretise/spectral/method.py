@@ -35,7 +35,8 @@ def spectral(facts: Facts) -> Method[Any] | None:
     if facts.equation.d > 1:
         return on_a_box(facts)
     settings = settings_for(facts)
-    return Spectral(facts, settings) if settings else None
+    # A uniform grid is too coarse for a narrow region of waiting, and does not show that.
+    return Spectral(facts, settings) if settings and not facts.narrow_waiting[0] else None
 
 
 def suits_differences_better(facts: Facts) -> bool:
