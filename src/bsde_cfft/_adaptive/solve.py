@@ -106,7 +106,10 @@ def solve_with(method: str, problem: BSDE, tolerance: float) -> Solution | None:
 
 def equation_of(problem: BSDE) -> Equation:
     with np.errstate(all="ignore"):
-        return Summary(System(problem)) if isinstance(problem, VectorBSDE) else Equation(problem)
+        is_system = isinstance(problem, VectorBSDE)
+        equation = Summary(System(problem)) if is_system else Equation(problem)
+        equation.step_off_a_pole()
+    return equation
 
 
 def solve_request(

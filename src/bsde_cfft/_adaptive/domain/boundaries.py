@@ -73,9 +73,10 @@ def find_sides(process: Marginal, times: list[float], unit: float) -> tuple[Side
         x, boundary = sides[i]
         if sign * limit <= sign * boundary.x:
             inside = np.append(x[sign * x < sign * limit], limit)
-            sides[i] = Side(
-                inside, Boundary(limit, Kind.WALL if process.reflects[i] else Kind.BARRIER)
-            )
+            kind = Kind.WALL if process.reflects[i] else Kind.BARRIER
+            if i == process.pole_side:
+                kind = _classify(process, times, limit, sign * unit, False) or Kind.UNDEFINED
+            sides[i] = Side(inside, Boundary(limit, kind))
     return sides[0], sides[1]
 
 

@@ -37,6 +37,7 @@ class Marginal:
     # the volatility, provided that this function is finite beyond it.
     terminal: Function | None = None
     reflects: tuple[bool, bool] = (False, False)  # whether each limit is a wall
+    pole_side: int | None = None  # as in `Equation`; the limit on that side is then x0
 
     @property
     def is_constant(self) -> bool:
@@ -72,10 +73,13 @@ def marginal(equation: Equation, axis: int) -> Marginal:
         volatility = partial(effective_volatility, equation)
     if equation.has("jumps", "FBSDE"):
         terminal = equation.sample_terminal
-    low, high = equation.limits[axis].tolist()
-    x0 = min(max(equation.x0.item(axis), low), high)
+    limits = equation.limits[axis].tolist()
+    x0 = min(max(equation.x0.item(axis), limits[0]), limits[1])
+    if equation.pole_side is not None:
+        limits[equation.pole_side] = x0
     first, last = (wall is not None for wall in problem.walls or (None, None))
-    return Marginal(x0, equation.maturity, drift, volatility, (low, high), terminal, (first, last))
+    ends = (limits[0], limits[1]), terminal, (first, last), equation.pole_side
+    return Marginal(x0, equation.maturity, drift, volatility, *ends)
 
 
 def _along_axis(equation: Equation, name: str, axis: int) -> Coefficient:

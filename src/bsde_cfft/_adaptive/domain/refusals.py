@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._checks import Array, ConvergenceError
+from ..._checks import EPS, Array, ConvergenceError
 from ..._functions import COEFFICIENTS
 from ..._scalars import MAX_INTERVALS
 from ..state.request import Request
@@ -21,7 +21,8 @@ def cover_in_w(request: Request, axis: int, transform: Lamperti) -> tuple[float,
     """The cover in w, without any part that is past a barrier."""
     low, high = transform.boundaries
     for x, end, sign in zip(request.cover[axis].tolist(), (low, high), (-1, 1), strict=True):
-        if sign * (x - end.x) > 1e-9 * abs(end.x - transform.x0) and end.kind is not Kind.BARRIER:
+        rounding = 1e-9 * abs(end.x - transform.x0) + 1e-12 * (abs(end.x) + EPS * transform.sigma)
+        if sign * (x - end.x) > rounding and end.kind is not Kind.BARRIER:
             where = f"{x:g}" if len(request.cover) == 1 else f"x[{axis}]={x:g}"
             raise ValueError(
                 f"cover holds {where}, past an edge of the state space (a wall, a zero of the "

@@ -16,6 +16,7 @@ TINY = 1e-300
 _FEWEST = 5 * PER_SCORE  # columns on each side, however small Y seems
 _MANY = 10 * PER_SCORE  # this far out, a value that overflows is the problem's fault
 _HUGE = 30.0  # the log of a size that an overflow plausibly follows
+_FAR_MORE = 1e3  # times what a driver adds at g: more is not believed of y = 0, which Y may avoid
 HEAVY_JUMPS = (
     "The tail of jumps is too heavy for the growth of terminal: the expectation is infinite, or "
     "overflows. Thin the tail, or cap the terminal function."
@@ -27,7 +28,7 @@ def log_size(equation: Equation, x: Array, times: list[float]) -> Array:
 
     The points are in x, with the shape (points,) in one dimension and (d, points) in more.
     """
-    maturity, size = equation.maturity, np.abs(equation.sample_terminal(x))
+    size = np.abs(equation.sample_terminal(x))
     for t in times:
         for name, sign in (("obstacle", 1), ("upper_obstacle", -1)):
             if equation.has(name):
@@ -41,9 +42,20 @@ def log_size(equation: Equation, x: Array, times: list[float]) -> Array:
         if equation.has("walls"):
             size = np.fmax(size, _earned_at_walls(equation, t, x))
         if equation.has("driver"):
-            source = equation.sample("driver", t, x, Unknowns(np.zeros(len(size)), 0 * x))
-            size = np.fmax(size, np.nan_to_num(np.abs(source), posinf=0) * maturity)
+            size = np.fmax(size, _from_driver(equation, t, x, size))
     return np.log(size + TINY)
+
+
+def _from_driver(equation: Equation, t: float, x: Array, size: Array) -> Array:
+    """What the driver adds by maturity at y = 0, unless it adds far less at y = g, where Y starts."""
+
+    def added(y: Array) -> Array:
+        return np.abs(equation.sample("driver", t, x, Unknowns(y, 0 * x * y))) * equation.maturity
+
+    at_zero = np.nan_to_num(added(np.zeros(len(size))), posinf=0)
+    if not (at_zero > _FAR_MORE * size).any():
+        return at_zero
+    return np.fmin(at_zero, _FAR_MORE * (size + added(equation.stepped.finite_terminal(x))))
 
 
 def _earned_at_walls(equation: Equation, t: float, x: Array) -> Array:

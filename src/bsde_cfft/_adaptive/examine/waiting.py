@@ -52,7 +52,7 @@ def narrow_regions(
             continue
         rates = sign * sum(terms_on(stepped, name, 0.0, x, (is_along * h[fits]).squeeze()))
         for rate in np.atleast_2d(rates):  # a system has several
-            gains = np.zeros(h.shape)
+            gains = np.full(h.shape, -1.0)  # a step that does not fit gains nothing
             gains[fits] = np.nan_to_num(rate)
             gains *= (_STEPS[:, None] * axis.deviation) ** 2
             nearby = np.max([np.interp(line + k * h[0], line, gains[0]) for k in (-1, 0, 1)], axis=0)

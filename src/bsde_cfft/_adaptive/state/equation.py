@@ -44,6 +44,7 @@ NO_OBSTACLE = 1e100  # stands for an infinite obstacle, and keeps the arithmetic
 DIFFERENCE = 1e-7  # relative step of a numerical derivative: about the root of round-off
 _TOUCHING = 1e-13  # obstacles may cross by this part of their size, which is rounding
 _PUSH_ERROR = 1e-13  # relative, of Y on its way back to a wall; less would meet round-off
+_BESIDE_A_POLE = 1e3 * EPS  # of x0
 _COLUMN = 128  # times in one call: more leave the cache
 _CONFIRMATIONS = 8  # calls at single times that a column of them must agree with
 
@@ -69,6 +70,7 @@ class Linearisation(NamedTuple):
 
 class Equation:
     system: Any = None  # the `System` that this equation summarises, if it does
+    pole_side: int | None = None  # 0 if there is a pole just below x0, and 1 if just above
 
     def __init__(self, problem: BSDE) -> None:
         self.problem, self.maturity, self.d = problem, problem.maturity, dimension(problem)
@@ -96,6 +98,19 @@ class Equation:
     def stepped(self) -> "Equation":
         """The equation that trials solve. It is this one, unless this summarises a system."""
         return self.system or self
+
+    def step_off_a_pole(self) -> None:
+        """If x0 lies on a pole of the drift, as at the centre of a disc, start just beside it.
+
+        X never comes back across a pole, so that side is the whole state space.
+        """
+        if self.d > 1 or self.is_coupled or "drift" not in self.functions:
+            return
+        x = self.x0 + np.array([0, 1, -1]) * max(_BESIDE_A_POLE * abs(self.x0[0]), EPS**2)
+        on, above, below = self.sample("drift", self.maturity / 2, x.clip(*self.limits[0]))
+        if not np.isfinite(on) and np.isfinite([above, below]).any():
+            self.pole_side = 0 if np.isfinite(above) else 1
+            self.x0 = self.start = x[[1 + self.pole_side]]
 
     def has(self, *terms: str) -> bool:
         """Whether any of these terms is present."""
