@@ -8,6 +8,7 @@ from ._checks import Array, ShapeError, number
 
 Pair = tuple[float | None, float | None]
 Limited = Any  # a BSDE, whose module imports this one
+_NARROWEST = 1e-140  # between a wall and the other end
 
 
 def barrier_rows(problem: Limited) -> Array:
@@ -83,6 +84,11 @@ def check_walls(problem: Limited) -> None:
         raise ValueError(
             f"walls={problem.walls} and barriers={problem.barriers} leave no room between them; "
             "keep the low end below the high one."
+        )
+    if last - first < _NARROWEST:
+        raise ValueError(
+            f"walls={problem.walls} leave X a room of {last - first:g}, whose square floats cannot "
+            "hold; measure x in a smaller unit."
         )
     if not low <= problem.x0 <= high:
         raise ValueError(

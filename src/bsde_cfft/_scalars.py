@@ -16,9 +16,11 @@ MAX_EXPONENT = 700  # exp overflows just past it
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """Return `value` as a finite float."""
+    kind = "a positive, finite number" if positive else "a finite number"
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):
+        raise TypeError(f"{name}={value!r} is a date or a duration; pass {kind}, such as years.")
     if getattr(value, "shape", None) == ():  # one of numpy's scalars, or an array that holds one
         value = value.item()
-    kind = "a positive, finite number" if positive else "a finite number"
     if isinstance(value, bool) or not isinstance(value, float | Real):
         raise TypeError(f"{name}={value!r} is not a number; pass {kind}.")
     result = float(value)

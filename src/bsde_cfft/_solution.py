@@ -189,8 +189,8 @@ class Solution(Snapshot):
                 f"keep_times held {len(self.history)} times, and paths need at least two that "
                 "start at 0; solve again with keep_times=numpy.linspace(0, maturity, 101)."
             )
-        profiles, is_whole = self._profiles()[1:], isinstance(self._problem, BSDE)
-        return simulate(problem, self._dynamics, profiles, is_whole, count("paths", paths), rng)
+        profiles, was_pickled = self._profiles()[1:], not isinstance(self._problem, BSDE)
+        return simulate(problem, self._dynamics, profiles, was_pickled, count("paths", paths), rng)
 
     def to_arrays(self, x: ArrayLike) -> dict[str, Array]:
         """Y and Z at the points `x`, as plain arrays for ``numpy.savez`` or ``scipy.io.savemat``.

@@ -48,4 +48,5 @@ def _in_blocks(a: Array, b: Array) -> Array:
 def _runs(length: int, size: int) -> list[tuple[slice, int]]:
     """The part of an axis that blocks of that size fill, and any rest, each with its size."""
     rest = length % size
-    return [(slice(length - rest), size)] + [(slice(length - rest, None), rest)] * bool(rest)
+    whole = (slice(length - rest), size)
+    return [whole, (slice(length - rest, None), rest)] if rest else [whole]

@@ -11,6 +11,9 @@ from .._limits import barrier_rows, wall_row
 from .._problem import BSDE
 from .._shapes import in_space
 
+# The walls are this many standard deviations of a part of a step apart. More take more parts.
+_DEVIATIONS_APART = 3
+_MOST_PARTS = 36  # after which X remembers about exp(-20) of where it was
 _JUMPS_AT_ONCE = 2**20  # more take more memory, and fewer are mostly overhead
 
 
@@ -60,20 +63,15 @@ class Walk:
         x = start + np.reshape(drift, (d, -1)) * dt + (volatility * dw).sum(axis=1)
         if self.dynamics.jumps is not None:
             x += _sum_of_jumps(self.dynamics.jumps, dt, x.shape[1], rng)
-        for wall, inward in zip(self.walls, (1, -1), strict=True):
-            if np.isfinite(wall):
-                x += inward * _push(
-                    inward * (start - wall), inward * (x - wall), volatility[0] ** 2 * dt, rng
-                )
+        if np.isfinite(self.walls).any():
+            x = _reflected(self.walls, start, x - start, volatility[0] ** 2 * dt, rng)
         x = np.where(self.is_moving, x + self._overshoot, start)
         if np.isfinite(self.barriers).any():
             self._stop_at_barriers(start, x, (volatility**2).sum(axis=1) * dt, rng)
         self.x = np.where(self.is_moving, x.clip(*self.dynamics.ends.T[..., None]), x)
-        if d > 1:
-            # A path that passes an end rests on it until it has made up the overshoot. That is
-            # Euler's scheme with full truncation, which has little bias for a variance like
-            # Heston's.
-            self._overshoot = x - self.x
+        # A path that passes an end rests on it until it has made up the overshoot. That is Euler's
+        # scheme with full truncation, which has little bias for a variance like Heston's.
+        self._overshoot = x - self.x
 
     def _stop_at_barriers(
         self, start: Array, x: Array, variance: Array, rng: np.random.Generator
@@ -89,6 +87,31 @@ class Walk:
             self.is_moving = self.is_moving & ~crosses
         stopped = was_moving & ~self.is_moving
         x[:, stopped] = x[:, stopped].clip(*self.dynamics.ends.T[..., None])
+
+
+def _reflected(
+    walls: Array, x: Array, move: Array, variance: Array, rng: np.random.Generator
+) -> Array:
+    """Where a step ends that would `move` each x, were there no walls.
+
+    It is cut, along its Brownian bridge, into parts that are too short to meet both walls.
+    """
+    low, high = walls
+    needed = _DEVIATIONS_APART**2 * variance / (high - low) ** 2
+    # In a longer step X forgets where it was, so only the end of that step counts.
+    share = _MOST_PARTS / np.maximum(needed, _MOST_PARTS)
+    if (share < 1).any():
+        move = share * move + np.sqrt(variance * share * (1 - share)) * rng.normal(size=x.shape)
+    parts = max(math.ceil((share * needed).max()), 1)
+    variance = share * variance / parts
+    for left in range(parts, 0, -1):
+        part = move
+        if left > 1:
+            part = move / left + np.sqrt(variance * (1 - 1 / left)) * rng.normal(size=x.shape)
+        free, move = x + part, move - part
+        sides = ((wall, inward) for wall, inward in ((low, 1), (high, -1)) if np.isfinite(wall))
+        x = free + sum(n * _push(n * (x - w), n * (free - w), variance, rng) for w, n in sides)
+    return x.clip(low, high)
 
 
 def _push(first: Array, last: Array, variance: Array, rng: np.random.Generator) -> Array:

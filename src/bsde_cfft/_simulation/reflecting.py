@@ -26,13 +26,14 @@ _EVEN = np.linspace(-5, 5, 257)
 _ROUGH_RULE = _EVEN, np.exp(-(_EVEN**2) / 2)  # the same on a date, where Y has kinks and jumps
 _JUMP_LEVELS = ndtr(np.linspace(-6, 6, 97))  # the quantiles between which jumps count as one size
 _GRID = 256  # points of each of two kinds, between which many paths in one dimension interpolate
-_TOUCHING = 1e-7  # of Y: a smaller gap to an obstacle is the error of interpolating
-# A gain is the error of the formula unless the step may reach the obstacle, which is when the least
-# gap that it sees is below this part of the largest. A peak is seldom on a point of the quadrature.
-_NEAR = 0.3
-_LEAST_OF_GAP = 1e-3  # a gain below this part of the gap at its start is such an error too,
-_LEAST_OF_Y = 1e-4  # and so is one that would sum to this part of the largest Y by maturity
 _MOMENT = 1e-5  # of a step, over which the push of an obstacle is measured on the obstacle itself
+# The rest tell a gain from the error of its formula. With smaller ones K gains where no obstacle
+# is, and with larger ones it misses a weak push.
+_TOUCHING = 1e-7  # of Y's range: a smaller gap to an obstacle is the error of interpolating
+_NEAR = 0.3  # of the largest gap that a step sees: it may reach the obstacle if the least is below
+_LEAST_OF_GAP = 1e-3  # of the gap at the start of the step: the least gain
+_LEAST_OF_Y = 1e-4  # of Y's range: the least that the gains would sum to by maturity
+_ROUND_OFF = 1e-13  # of Y itself, which is the least of any of these
 
 
 def reflection(problem: BSDE, dynamics: Dynamics, now: Profile, later: Profile, x: Array) -> Array:
@@ -51,11 +52,10 @@ def _gain(problem: BSDE, dynamics: Dynamics, now: Profile, later: Profile, x: Ar
     rounding = SAME_TIME * problem.maturity
     has_event = any(now.t <= date + rounding < later.t for date in problem.events or ())
     is_plain = not (has_event or (step.ends_on_a_date and x.ndim > 1))
-    least = _LEAST_OF_Y * np.abs(step.y).max(axis=-1, keepdims=True) * step.dt / problem.maturity
     for name, sign in zip(OBSTACLES, (1, -1), strict=True):
         if getattr(problem, name) is not None:
             gain = step.from_y(name, sign) if is_plain else step.from_obstacle(name, sign)
-            total += np.where(sign * gain > least, gain, 0.0)
+            total += np.where(sign * gain > step.least_gain, gain, 0.0)
     return total
 
 
@@ -66,22 +66,30 @@ class _Step:
         self.problem, self.dynamics, self.now, self.later, self.x = problem, dynamics, now, later, x
         self.y, self.z, self.dt = now.y_at(x), now.z_at(x), later.t - now.t
         self.ends_on_a_date = later.has_event or later.t == problem.maturity
+        # Thresholds follow the range of Y and not its size, to which any constant may be added.
+        size, span = np.abs(self.y), np.ptp(now.y.reshape(*self.y.shape[:-1], -1), axis=-1)
+        span = np.minimum(span[..., None], size.max(axis=-1, keepdims=True))
+        self.least_gap = _TOUCHING * np.minimum(span, size) + _ROUND_OFF * size
+        self.least_gain = _LEAST_OF_Y * span * self.dt / problem.maturity + _ROUND_OFF * size
 
     def from_y(self, name: str, sign: int) -> Array:
         """By the formula above, near the obstacle."""
         points, weights = self._quadrature(self.now.t, self.dt)
         ends = self._by_point(self._mirrored_at_walls(points))
-        points = self._inside(points)
-        gain = (
-            self.y
-            - np.einsum("k,k...", weights, ends)
-            - self.dt * self._other_terms(self.now.t, self.y, self.z)
-        )
+        other_terms = self._other_terms(self.now.t, self.y, self.z)
+        gain = self.y - np.einsum("k,k...", weights, ends) - self.dt * other_terms
+        return gain * self._is_the_obstacles(gain, name, sign, self._inside(points), ends)
+
+    def _is_the_obstacles(self, gain: Array, name: str, sign: int, points: Array, ends: Array) -> Array:
+        """Whether the step, which `ends` with those values at those `points`, may meet it.
+
+        The gap need not close at any of the points, for a peak is seldom on one.
+        """
         gap = sign * (self.y - self._obstacle(name, self.now.t, self.x))
         gaps = sign * (ends - self._by_point(self._obstacle(name, self.later.t, points)))
         least, most = np.minimum(gaps.min(axis=0), gap), np.maximum(gaps.max(axis=0), gap)
-        is_near = least <= np.maximum(_NEAR * most, _TOUCHING * np.abs(self.y))
-        return gain * (is_near & (sign * gain > _LEAST_OF_GAP * gap))
+        is_near = least <= np.maximum(_NEAR * most, self.least_gap)
+        return is_near & (sign * gain > _LEAST_OF_GAP * gap)
 
     def from_obstacle(self, name: str, sign: int) -> Array:
         """By the same formula over a moment, with the obstacle for Y where Y lies on it."""
@@ -89,7 +97,7 @@ class _Step:
         moment = _MOMENT * self.dt
         t = side.t + (moment if side is self.now else -2 * moment)
         y, z, b = side.y_at(self.x), side.z_at(self.x), self._obstacle(name, t, self.x)
-        touches = sign * (y - self._obstacle(name, side.t, self.x)) <= _TOUCHING * np.abs(y)
+        touches = sign * (y - self._obstacle(name, side.t, self.x)) <= self.least_gap
         points, weights = self._quadrature(t, moment)
         with np.errstate(invalid="ignore"):  # an obstacle is infinite where it is not in force
             ends = self._by_point(self._obstacle(name, t + moment, self._inside(points)))

@@ -15,6 +15,7 @@ from .._profile import Profile, Stopped
 from .._system.rows import is_system
 from .forward import Dynamics, Walk, coefficients
 from .reflecting import reflection
+from .reopened import with_functions
 
 MAX_PATH_VALUES = 2**26  # paths x times x entries; 2.5 GiB with X, Y, Z, W and K
 _NEAR = 0.02  # of the domain: a zero of the volatility this far past its end counts as its end
@@ -28,11 +29,10 @@ def simulate(
     problem: BSDE,
     dynamics: Dynamics | None,
     history: Sequence[Profile],
-    is_whole: bool,
+    was_pickled: bool,
     paths: int,
     rng: np.random.Generator,
 ) -> Paths:
-    """The profiles are `is_whole` unless a pickle has kept only what their nodes span."""
     t, d = np.array([profile.t for profile in history]), dimension(problem)
     rows = history[0].y.shape[: is_system(history[0])]
     width = max(d, *rows, 1)
@@ -42,6 +42,8 @@ def simulate(
             "values; simulate in batches."
         )
     walk = Walk(problem, dynamics or _assumed_dynamics(problem), paths)
+    if was_pickled:
+        history = [with_functions(problem, walk.dynamics, each) for each in history]
     x, w = np.zeros((2, len(t), *walk.points.shape))
     y, k = np.zeros((2, len(t), *rows, paths))
     z = np.zeros(y.shape if rows else x.shape)
@@ -55,7 +57,7 @@ def simulate(
             _check_events(problem, earlier, profile.t, inside)
             walk.step(*coefficients(problem, earlier.t, inside, y[i - 1], z[i - 1]), dt, dw, rng)
             w[i], y[i], k[i] = w[i - 1] + dw.reshape(x[i].shape), y[i - 1], k[i - 1]
-        _keep_inside(problem, profile, is_whole, walk)
+        _keep_inside(problem, profile, was_pickled and profile.has_event, walk)
         x[i], reached = walk.points, walk.points[..., live]
         if reached.size:
             y[i][..., live], z[i][..., live] = profile.y_at(reached), profile.z_at(reached)
@@ -103,14 +105,15 @@ def _check_events(problem: BSDE, profile: Profile, until: float, x: Array) -> No
                 )
 
 
-def _keep_inside(problem: BSDE, profile: Profile, is_whole: bool, walk: Walk) -> None:
+def _keep_inside(problem: BSDE, profile: Profile, is_table: bool, walk: Walk) -> None:
     """Hold back a path that has stepped out of the state space, and refuse one off the grid."""
     if profile.lattice is not None:
         x = walk.x[:, walk.is_moving]
-        if (outside := ~_is_solved(profile, is_whole, x)).any():
+        if (outside := ~_is_solved(profile, is_table, x)).any():
+            where = "a pickle holds Y on an event's date; simulate before pickling, or" if is_table else "the BSDE was solved;"
             raise ValueError(
                 f"A path reached x={x[:, outside][:, 0].tolist()} at t={profile.t:g}, past where "
-                f"the BSDE was solved; {_REMEDY}."
+                f"{where} {_REMEDY}."
             )
         return
     (low, high), x = profile.domain, walk.x[0]
@@ -132,11 +135,11 @@ def _keep_inside(problem: BSDE, profile: Profile, is_whole: bool, walk: Walk) ->
         x[outside] = end
 
 
-def _is_solved(profile: Profile, is_whole: bool, x: Array) -> Array:
+def _is_solved(profile: Profile, is_table: bool, x: Array) -> Array:
     """Whether the grid held each point, in two or three dimensions."""
     assert profile.lattice is not None
     y_at = profile.y_at.inside if isinstance(profile.y_at, Stopped) else profile.y_at
-    if not is_whole:
+    if is_table:
         return profile.lattice.contains(x)
     if isinstance(y_at, TensorPolynomial | CosineSeries):
         return y_at.lattice.contains(x)

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from .._checks import Array, instance
 from ._market import Market, Quote, amounts, quote
-from ._payoffs import Payoff, chain_shape, pays, slope
+from ._payoffs import Payoff, chain_shape, customs, legs, pays, slope
 from ._theta import theta_while_held
 
 
@@ -21,7 +21,7 @@ def black_scholes(payoff: Payoff, market: Market, maturity: ArrayLike) -> Quote:
     """
     instance("payoff", payoff, Payoff, "Call(strike) or the like")
     instance("market", market, Market, "a Market")
-    if payoff._customs:
+    if customs(payoff):
         raise ValueError(f"payoff={payoff!r} has no closed form; call price().")
     if market.borrow_rate is not None and np.any(market.borrow_rate != market.rate):
         raise ValueError(f"borrow_rate={market.borrow_rate} has no closed form; call price().")
@@ -35,7 +35,7 @@ def black_scholes(payoff: Payoff, market: Market, maturity: ArrayLike) -> Quote:
     spread = market.volatility * time**0.5
     cash, stock = np.exp(-market.rate * time), np.exp(-market.dividend * time)
     total = np.zeros((5, *spot.shape))
-    for weight, strike, side, digital in payoff._legs:
+    for weight, strike, side, digital in legs(payoff):
         with np.errstate(all="ignore"):  # at a spot or strike of zero, infinities give the limit
             d1 = (
                 np.log(np.where(strike, spot * stock / (strike * cash), np.inf)) / spread

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._checks import Array
 from ._market import Market, columns
-from ._payoffs import Payoff, portfolio
+from ._payoffs import Payoff, customs, legs, portfolio
 from ._terms import Terms
 
 MAX_SOLVES = 100_000  # a minute or two, if each is one convolution
@@ -46,13 +46,13 @@ def groups(
     def flat(value: Any) -> Array:
         return np.full(shape, value).ravel()
 
-    legs, spot = payoff._legs, flat(market.spot)
-    strikes = np.array([flat(leg.strike) for leg in legs]).reshape(len(legs), len(spot))
-    digitals = {leg.digital for leg in legs}
+    standard, spot = legs(payoff), flat(market.spot)
+    strikes = np.array([flat(leg.strike) for leg in standard]).reshape(len(standard), len(spot))
+    digitals = {leg.digital for leg in standard}
     # Digitals and calls scale differently, so a mix of them cannot be rescaled. Nor can a user's
     # function, a cash dividend or a barrier.
     scales = len(digitals) == 1 and not (
-        payoff._customs or market.cash_dividends or terms.knock_out
+        customs(payoff) or market.cash_dividends or terms.knock_out
     )
     scales = scales and bool(np.all(maturity))  # rescaling would round a payoff that is due now
     unit = strikes.max(axis=0) if scales else np.ones(len(spot))
@@ -64,8 +64,8 @@ def groups(
 
     for members in _alike([*ratios, *varying.values()], len(spot)):
         i = members[0]
-        fixed = zip(legs, ratios[:, i].tolist(), strict=True)
-        shared = portfolio((leg._replace(strike=k) for leg, k in fixed), payoff._customs)
+        fixed = zip(standard, ratios[:, i].tolist(), strict=True)
+        shared = portfolio((leg._replace(strike=k) for leg, k in fixed), customs(payoff))
         row = named | {name: float(values[i]) for name, values in varying.items()}
         one = _single(market, row) if varying else market
         ratio, rest = math.exp(_width(one, row["maturity"], terms)), members

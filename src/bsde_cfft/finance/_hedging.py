@@ -9,7 +9,7 @@ from .._adaptive.state.functions import trusted
 from .._checks import Array
 from .._problem import BSDE, SAME_TIME, Event
 from ._chain import Group
-from ._payoffs import Payoff, is_convex, kinks, parts, pays
+from ._payoffs import Payoff, customs, is_convex, kinks, legs, parts, pays
 from ._terms import Terms
 
 # A dividend may take the spot to zero, which has no logarithm. A spot of this fraction of the
@@ -23,7 +23,7 @@ def hedging_bsde(
     """The BSDE in x = ln(spot / centre). The hedge holds z / sigma in stock, the rest in cash."""
     payoff, market, sigma = group.payoff, group.market, group.market.volatility
     rate = market.borrow_rate if borrows else market.rate
-    declared = all(custom.kinks for custom in payoff._customs)
+    declared = all(custom.kinks for custom in customs(payoff))
 
     def terminal(x: Array) -> Array:
         return pays(payoff, centre * np.exp(x))
@@ -56,7 +56,7 @@ def hedging_bsde(
     low, high = (end and math.log(end / centre) for end in terms.knock_out or (None, None))
     obstacle = trusted(lambda t, x: terminal(x), is_featureless=is_convex(payoff))
     return BSDE(
-        trusted(terminal, is_featureless=not payoff._customs),
+        trusted(terminal, is_featureless=not customs(payoff)),
         driver=driver if borrows is None else None,
         drift=rate - market.dividend - sigma**2 / 2,
         volatility=sigma,
@@ -81,14 +81,15 @@ def hedge_side(group: Group, terms: Terms) -> bool | None:
         return False
     if market.cash_dividends and not terms.knock_out:
         # Even with cash dividends, the hedge of long calls borrows and that of long puts lends.
-        sides = {leg.side > 0 for leg in payoff._legs}
+        sides = {leg.side > 0 for leg in legs(payoff)}
         return sides.pop() if is_convex(payoff) and len(sides) == 1 else None
-    if terms.knock_out or payoff._customs:
+    if terms.knock_out or customs(payoff):
         return None
     # Find the range of spots at which the payoff can affect the price, under either rate.
     spread = market.volatility * math.sqrt(maturity)
     growth = [(rate - market.dividend) * maturity for rate in (market.rate, market.borrow_rate)]
-    growth += [0.0] * bool(terms.american or terms.dates)
+    if terms.american or terms.dates:
+        growth.append(0.0)
     margin = spread * (10 + spread / 2)
     low, high = math.exp(min(growth) - margin), math.exp(max(growth) + margin)
     return _borrows(payoff, group.spot.min() * low, group.spot.max() * high)
@@ -105,5 +106,5 @@ def _borrows(payoff: Payoff, low: float, high: float) -> bool | None:
     spot = np.concatenate([[low], beside.clip(low, high), [high]])
     ratio = pays(payoff, spot) / spot
     change = np.diff(ratio)
-    noise = 1e-15 * (np.abs(ratio[1:]) + sum(abs(leg.weight) for leg in payoff._legs))
+    noise = 1e-15 * (np.abs(ratio[1:]) + sum(abs(leg.weight) for leg in legs(payoff)))
     return False if (change <= noise).all() else True if (change >= -noise).all() else None

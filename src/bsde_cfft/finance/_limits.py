@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import Array
 from ._chain import Group
-from ._payoffs import check_finite, pays, slope
+from ._payoffs import check_finite, customs, legs, pays, slope
 from ._terms import Terms
 
 # The step of the differences that give a payoff's derivatives at zero, as a fraction of its lowest
@@ -32,13 +32,13 @@ def at_zero(group: Group, terms: Terms) -> Array:
     permitted time that makes its discounted value largest.
     """
     payoff, market = group.payoff, group.market
-    kinks = [k for part in payoff._customs for k in part.kinks]
-    h = _STEP * min([*kinks, *(leg.strike for leg in payoff._legs if leg.strike), 1.0])
+    kinks = [k for part in customs(payoff) for k in part.kinks]
+    h = _STEP * min([*kinks, *(leg.strike for leg in legs(payoff) if leg.strike), 1.0])
     points = np.array([0, h, 2 * h])
     check_finite(payoff, points)
     paid, first, second = pays(payoff, points + [np.finfo(float).tiny, 0, 0])
     rise, bend = float(slope(payoff, points[1:2])[0]), 0.0
-    if payoff._customs:
+    if customs(payoff):
         bend = (paid - 2 * first + second) / h**2
         rise -= bend * h
     paid = 0.0 if abs(paid) < 1e-300 else paid

@@ -18,6 +18,11 @@ class Leg(NamedTuple):
     side: int
     digital: bool
 
+    @property
+    def name(self) -> str:
+        kind = "Call" if self.side > 0 else "Put"
+        return f"Digital{kind}({self.strike})" if self.digital else f"{kind}({self.strike})"
+
     def pays(self, spot: Array) -> Array:
         gain = spot - self.strike if self.side > 0 else self.strike - spot
         paid = np.heaviside(gain, 0.0) if self.digital else np.maximum(gain, 0.0)
@@ -105,18 +110,12 @@ class Payoff:
         return self * (1 / number("divisor", divisor))
 
     def __repr__(self) -> str:
-        terms = [
-            (
-                leg.weight,
-                f"{'Digital' * leg.digital}{'Call' if leg.side > 0 else 'Put'}({leg.strike})",
-            )
-            for leg in self._legs
-        ] + [(custom.weight, f"Payoff({custom.function!r})") for custom in self._customs]
-        text = "".join(
-            f" {'-' if weight < 0 else '+'} {f'{abs(weight):g} * ' * (abs(weight) != 1)}{name}"
-            for weight, name in terms
-        )
-        return "-" * (text[1] == "-") + text[3:]
+        names = [leg.name for leg in self._legs] + [f"Payoff({c.function!r})" for c in self._customs]
+        text = ""
+        for part, name in zip(parts(self), names, strict=True):
+            factor = "" if abs(part.weight) == 1 else f"{abs(part.weight):g} * "
+            text += f" {'-' if part.weight < 0 else '+'} {factor}{name}"
+        return f"-{text[3:]}" if text[1] == "-" else text[3:]
 
 
 class _Standard(Payoff):
@@ -151,10 +150,18 @@ class DigitalPut(_Standard):
     _side, _digital = -1, True
 
 
-def portfolio(legs: Iterable[Leg], customs: Iterable[Custom]) -> Payoff:
+def portfolio(standard: Iterable[Leg], custom: Iterable[Custom]) -> Payoff:
     payoff = object.__new__(Payoff)
-    payoff._legs, payoff._customs = tuple(legs), tuple(customs)
+    payoff._legs, payoff._customs = tuple(standard), tuple(custom)
     return payoff
+
+
+def legs(payoff: Payoff) -> tuple[Leg, ...]:
+    return payoff._legs
+
+
+def customs(payoff: Payoff) -> tuple[Custom, ...]:
+    return payoff._customs
 
 
 def parts(payoff: Payoff) -> tuple[Leg | Custom, ...]:

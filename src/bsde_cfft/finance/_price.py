@@ -21,7 +21,17 @@ from ._chain import Group, groups
 from ._hedging import hedge_side, hedging_bsde
 from ._limits import at_maturity, at_zero
 from ._market import Market, Quote, amounts, quote
-from ._payoffs import Payoff, chain_shape, check_finite, is_convex, kinks, pays, slope
+from ._payoffs import (
+    Payoff,
+    chain_shape,
+    check_finite,
+    customs,
+    is_convex,
+    kinks,
+    legs,
+    pays,
+    slope,
+)
 from ._terms import Terms, checked_terms
 from ._theta import solved_theta
 
@@ -133,7 +143,7 @@ def _solved(
     """The rows of a quote, and the solver's error if they miss the tolerance."""
     centre = math.sqrt(group.spot.min() * group.spot.max())
     spread = group.market.volatility * math.sqrt(group.maturity)
-    for custom in group.payoff._customs:
+    for custom in customs(group.payoff):
         with np.errstate(all="ignore"):
             check_pointwise("payoff", custom.pays, centre * np.exp(min(spread, 2.0) * _CHECKED))
     borrows = hedge_side(group, terms)
@@ -161,9 +171,9 @@ def _solved(
 def _default_tolerance(group: Group, terms: Terms, is_nonlinear: bool, spread: float) -> float:
     payoff, spot = group.payoff, group.spot.min()
     size = abs(terms.rebate) + sum(
-        abs(leg.weight) * (1.0 if leg.digital else max(spot, leg.strike)) for leg in payoff._legs
+        abs(leg.weight) * (1.0 if leg.digital else max(spot, leg.strike)) for leg in legs(payoff)
     )
-    for custom in payoff._customs:
+    for custom in customs(payoff):
         nearby = spot * np.exp(min(spread, 0.5) * _NEARBY)
         check_finite(payoff, nearby)
         size += float(np.abs(custom.pays(nearby)).max()) or spot
@@ -191,7 +201,7 @@ def _read(solution: Solution, group: Group, x: Array, terms: Terms) -> Array:
 def _settle_exercised(quotes: Array, payoff: Payoff, spot: Array) -> None:
     """Where the option is exercised, make the quotes exactly those of the payoff."""
     intrinsic, rise, bend = pays(payoff, spot), slope(payoff, spot), np.zeros(len(spot))
-    if payoff._customs:
+    if customs(payoff):
         above, below = (slope(payoff, spot * (1 + bump)) for bump in (_BUMP, -_BUMP))
         bend = (above - below) / (2 * _BUMP * spot)
     waiting, error = quotes[0] - intrinsic, quotes[3]

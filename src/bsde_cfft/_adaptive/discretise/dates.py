@@ -142,14 +142,15 @@ def warn_of_omissions(found: Omissions, tolerance: float) -> None:
     others = sorted(
         {date for (date, _), size in found.items() if size > tolerance / len(found)} - {t}
     )
-    listed = ", ".join(f"{date:g}" for date in others[:_LISTED]) + ", ..." * (len(others) > _LISTED)
+    listed = ", ".join(f"{date:g}" for date in others[:_LISTED])
+    if len(others) > _LISTED:
+        listed += ", ..."
     date, clip = repr(t).removesuffix(".0"), "np.maximum" if name == "obstacle" else "np.minimum"
     warn(
         f"{name} would change Y if its value at t={date} itself were used, but on the date of an "
         "event only its limits from each side are. If it also binds Y just after the event, "
         f"replace that event by lambda x, after: event(x, lambda x: {clip}(after(x), "
         f"{name}({date}, x))). If not, give it at t={date} the value that it has just after."
-        + f" The same goes for t={listed}."
-        * bool(others),
+        + (f" The same goes for t={listed}." if others else ""),
         topic="an obstacle on a date",
     )

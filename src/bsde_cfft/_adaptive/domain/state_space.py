@@ -95,7 +95,8 @@ class StateSpace:
 
 
 def state_space(equation: Equation, timeline: Timeline, after: Afters) -> StateSpace:
-    times = timeline.times_for(*COEFFICIENTS, *["driver"] * equation.is_second_order)
+    diffusing = (*COEFFICIENTS, "driver") if equation.is_second_order else COEFFICIENTS
+    times = timeline.times_for(*diffusing)
     processes = [marginal(equation, axis) for axis in range(equation.d)]
     lampertis = [transform(process, times) for process in processes]
     paths = None

@@ -24,6 +24,8 @@ _LAXER = 30.0  # how much worse known panels may fit at other points, which they
 _LOCATED = INSET / 5  # of the maturity
 _SMOOTH_DECAY = 40  # over three halvings a second difference falls 64-fold, at a kink 16 at most
 _NOISE = 1e-14
+_OVER_NOISE = 2.0  # times the median fourth difference, which noise alone hardly ever reaches
+_NOISIEST = 100.0  # times the accuracy; more noise could reach the tolerance
 _NEAR_END = 1e-9  # of a panel: a singularity there is the end's own, as that of sqrt(t) at 0
 _GRADING = 1 / 8  # where such a panel is cut
 
@@ -71,6 +73,9 @@ def find_panels(
         return matmul(finite_or_zero(sample(times * maturity)), mix)
 
     dense_signal = matmul(dense, mix)
+    # No panel fits better than the noise of the function, as that of a difference quotient.
+    noise = np.median(np.abs(np.diff(dense_signal, 4)))
+    accuracy = float(np.clip(_OVER_NOISE * noise, accuracy, _NOISIEST * accuracy))
     if known is not None:
         left, right = np.append(0, known / maturity), np.append(known / maturity, 1)
         if not _is_rough(signal, dense_signal, left, right, _LAXER * accuracy).any():

@@ -12,6 +12,7 @@ from numpy.polynomial import legendre
 from ..._checks import Array
 from ..._functions import COEFFICIENTS, OBSTACLES
 from ..._numerics.quadrature import uneven_edges
+from ..domain.boundaries import Kind
 from ..domain.growth import STRONG
 from ..domain.quantiles import MEDIAN
 from ..domain.record import Domain
@@ -163,4 +164,9 @@ def examine(equation: Equation, request: Request, domain: Domain) -> Facts:
             inner = np.flatnonzero(np.isfinite(np.atleast_2d(slope)[0]))[1:-1]
             x, y, slope = x[..., inner], y[..., inner], slope[..., inner]
             stepped.values("driver", t, x, Unknowns(y, stepped.z(t, x, y, slope)))
+    if "wall_driver" in equation.functions:
+        x = np.array([end.x for end in domain.axes[0].boundaries if end and end.kind is Kind.WALL])
+        if x.size:
+            y = equation.stepped.terminal(x)
+            equation.stepped.values("wall_driver", equation.maturity * JUST_BEFORE, x, Unknowns(y, y))
     return Facts(equation, request, domain)

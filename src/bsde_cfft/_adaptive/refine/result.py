@@ -109,7 +109,9 @@ def refusal(request: Request, reason: str, best: Solution | None) -> Convergence
             f"error={best.error:.1e}{remedy(best.error, np.abs(best.y0).max(), reason)}"
         )
     else:
-        message = f"{asked} was not met: {reason}" + " Raise max_work." * ("max_work" in reason)
+        message = f"{asked} was not met: {reason}"
+        if "max_work" in reason:
+            message += " Raise max_work."
     return ConvergenceError(message, best, _reason=reason)
 
 
@@ -137,11 +139,11 @@ def is_meaningful(error: float, values: Array) -> bool:
 
 def remedy(error: float, size: float, reason: str, name: str = "tolerance") -> str:
     """The end of a refusal, from the error that was reached on a value of that size."""
-    remedies = ["raise max_work"] * ("max_work" in reason)
+    remedies = ["raise max_work"] if "max_work" in reason else []
     if 0 < _ROOM * error < max(size, 1.0):
         unit = 10 ** math.floor(math.log10(_ROOM * error))
         remedies.insert(0, f"pass {name}={math.ceil(_ROOM * error / unit) * unit:.0e}")
-    return "; " * bool(remedies) + ", or ".join(remedies) + "."
+    return f"; {', or '.join(remedies)}." if remedies else "."
 
 
 def _at_start(equation: Equation, profile: Profile) -> tuple[Any, Any]:

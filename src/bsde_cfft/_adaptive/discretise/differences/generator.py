@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ...._checks import Array, Field, finite_or_zero
 from ...._functions import COEFFICIENTS, OBSTACLES
@@ -19,7 +20,7 @@ from ...trial import Level, TrialError
 from .jump_integral import JumpIntegral
 from .nodes import Nodes, kinds_of_ends
 from .stencil import Rates, Stencil
-from .walls import at_walls, curvature_with, slope_with
+from .walls import Wall, curvature_with, slope_with
 
 _FREQUENT = 12  # jumps by maturity: more than the steps of a first trial
 _SMALL = 4  # their variance over the diffusion's, below which they act much as it does
@@ -48,6 +49,15 @@ class Linearised(NamedTuple):
     rates: Rates
     decay: Field
     own_rates: Rates  # those of the drift and the diffusion alone
+
+
+class Driven(NamedTuple):
+    """The driver, and what its derivatives add to the coefficients of the linearised equation."""
+
+    value: Field = 0.0
+    growth: Field = 0.0
+    drift: Field = 0.0
+    diffusion: Field = 0.0
 
 
 def are_jumps_diffusive(facts: Facts) -> bool:
@@ -130,65 +140,79 @@ class LineOperator:
         `own_rates` may hold those of an earlier iterate, which are then kept. Their upwinding could
         otherwise change with each iterate, and keep Newton's method from settling.
         """
-        equation, stencil, x = self.equation, given.stencil, given.stencil.x
-        value, decay = -given.discount * u, given.discount + self.jump_rate
-        if given.jumps:
-            value += given.jumps(u)
-        drift, walls = given.drift, at_walls(self.facts, self.walls, t, x, u)
-        more_drift: Field = 0.0
-        more_diffusion: Field = 0.0
+        stencil, drift, walls, driven = given.stencil, given.drift, self._walls(t, given, u), Driven()
         if given.rates:
             own_rates = rates = given.rates
         else:
             sigma, slope = given.volatility, slope_with(walls, stencil, u)
-            if equation.is_coupled:
-                coupled, sigma = equation.coupled_coefficients(t, x, u, slope)
-                drift = drift + coupled
-            if equation.has("driver"):
-                gamma = curvature_with(walls, stencil, u) if equation.is_second_order else None
-                at = Unknowns(u, sigma * slope, gamma)
-                f = equation.driver(t, x, at)
-                _, by_y, by_z, by_gamma = equation.linearised(
-                    t, x, at, value=f, size=length * np.abs(f), length=stencil.span * len(x)
-                )
-                if gamma is not None:
-                    by_gamma = self._ties_broken(
-                        t, stencil, at, f, finite_or_zero(by_gamma), length
-                    )
-                # A derivative only guides Newton's method, so it may count as zero.
-                value, decay = value + f, decay - finite_or_zero(by_y)
-                more_drift = sigma * finite_or_zero(by_z)
-                more_diffusion = np.maximum(finite_or_zero(by_gamma), -sigma * sigma / 2)
-            if own_rates is None or equation.is_coupled:
-                own_rates = stencil.rates(
-                    drift,
-                    sigma * sigma / 2,
-                    self.ends,
-                    more_drift,
-                    more_diffusion + self.other_diffusion,
-                )
-            down = own_rates.down - more_drift / stencil.span
-            up = own_rates.up + more_drift / stencil.span
-            if equation.is_second_order:
-                inner = (2 * more_diffusion / stencil.span)[1:-1]
-                down[1:-1] += inner / stencil.h[:-1]
-                up[1:-1] += inner / stencil.h[1:]
-            down[0] = up[-1] = 0.0
-            rates = Rates(down, up)
-        for wall in walls:
-            value[wall.end] += wall.earned * stencil.wall_factor(wall.end, own_rates, drift + 0 * x)
-            if not given.rates:
-                wall.mend_rates(stencil, rates, own_rates, more_diffusion + 0 * x)
-            decay = decay + 0 * x
-            decay[wall.end] -= wall.by_y * stencil.wall_factor(
-                wall.end, rates, drift + more_drift + 0 * x
-            )
-        rises = u[1:] - u[:-1]
-        value[:-1] += own_rates.up[:-1] * rises
-        value[1:] -= own_rates.down[1:] * rises
+            if self.equation.is_coupled:
+                coupled, sigma = self.equation.coupled_coefficients(t, stencil.x, u, slope)
+                drift, own_rates = drift + coupled, None
+            if self.equation.has("driver"):
+                gamma = curvature_with(walls, stencil, u) if self.equation.is_second_order else None
+                driven = self._driver(t, stencil, Unknowns(u, sigma * slope, gamma), sigma, length)
+            own_rates = own_rates or self._upwinded(stencil, drift, sigma, driven)
+            rates = self._with_driver(stencil, own_rates, driven)
+
+        value = own_rates.applied(u) - given.discount * u + driven.value
+        decay = given.discount + self.jump_rate - driven.growth
+        if given.jumps:
+            value += given.jumps(u)
         if self.like_jumps:
             rates = Rates(rates.down + self.like_jumps.down, rates.up + self.like_jumps.up)
+        for wall in walls:
+            value[wall.end] += wall.term(stencil, own_rates, drift)
+        if "wall_driver" in self.equation.functions:
+            decay = decay - self._growth_at_walls(t, given, u, walls, rates, drift + driven.drift)
         return Linearised(value, rates, decay, own_rates)
+
+    def _driver(self, t: float, stencil: Stencil, at: Unknowns, sigma: Field, length: float) -> Driven:
+        """A derivative only guides Newton's method, so one that is not finite counts as zero."""
+        x, f = stencil.x, self.equation.driver(t, stencil.x, at)
+        _, by_y, by_z, by_gamma = self.equation.linearised(
+            t, x, at, value=f, size=length * np.abs(f), length=stencil.span * len(x)
+        )
+        if at.gamma is not None:
+            by_gamma = self._ties_broken(t, stencil, at, f, finite_or_zero(by_gamma), length)
+            by_gamma = np.maximum(by_gamma, -sigma * sigma / 2)
+        return Driven(f, finite_or_zero(by_y), sigma * finite_or_zero(by_z), by_gamma)
+
+    def _upwinded(self, stencil: Stencil, drift: Field, sigma: Field, driven: Driven) -> Rates:
+        """The rates of the drift and the diffusion, with the upwinding that the driver needs."""
+        diffusion, others = sigma * sigma / 2, driven.diffusion + self.other_diffusion
+        if self.equation.is_second_order and self.equation.has("driver"):
+            others = others - _for_fronts(stencil, driven.drift)
+        return stencil.rates(drift, diffusion, self.ends, driven.drift, others)
+
+    def _with_driver(self, stencil: Stencil, own: Rates, driven: Driven) -> Rates:
+        """The rates of the Jacobian, to which the driver adds through z and through gamma."""
+        through_z = driven.drift / stencil.span
+        through_z[self.walls] = 0.0  # there the slope does not depend on the neighbour
+        down, up = own.down - through_z, own.up + through_z
+        if self.equation.is_second_order:
+            bend = 2 * driven.diffusion / stencil.span
+            bend[[end for end in (0, -1) if end not in self.walls]] = 0.0
+            down[1:] += bend[1:] / stencil.h
+            up[:-1] += bend[:-1] / stencil.h
+        down[0] = up[-1] = 0.0
+        return Rates(down, up)
+
+    def _walls(self, t: float, given: Coefficients, u: Array) -> list[Wall]:
+        if "wall_driver" not in self.equation.functions:
+            return [Wall(end, self.equation.problem.wall_driver) for end in self.walls]
+        x, y = given.stencil.x[self.walls], u[self.walls]
+        return list(map(Wall, self.walls, self.equation.values("wall_driver", t, x, Unknowns(y, y))))
+
+    def _growth_at_walls(
+        self, t: float, given: Coefficients, u: Array, walls: list[Wall], rates: Rates, drift: Field
+    ) -> Array:
+        """The derivative in y of what the walls add."""
+        y, step = u[self.walls], DIFFERENCE * (np.abs(u[self.walls]) + self.facts.domain.size)
+        x, growth = given.stencil.x[self.walls], np.zeros(len(u))
+        moved = self.equation.sample("wall_driver", t, x, Unknowns(y + step, y))
+        for wall, by_y in zip(walls, (moved - [each.earned for each in walls]) / step, strict=True):
+            growth[wall.end] = Wall(wall.end, by_y).term(given.stencil, rates, drift)
+        return finite_or_zero(growth)
 
     def _ties_broken(
         self, t: float, stencil: Stencil, at: Unknowns, f: Array, by_gamma: Field, length: float
@@ -221,8 +245,9 @@ class LineOperator:
         stencil, x = given.stencil, given.stencil.x
         gamma = stencil.curvature(u)
         at = Unknowns(u, given.volatility * stencil.slope(u), gamma)
-        f, _, _, by_gamma = equation.linearised(t, x, at, length=stencil.span * len(x))
-        half = given.volatility**2 / 2
+        f, _, by_z, by_gamma = equation.linearised(t, x, at, length=stencil.span * len(x))
+        # Just ahead of a front Y may undershoot a little, which that further diffusion outweighs.
+        half = given.volatility**2 / 2 + _for_fronts(stencil, given.volatility * finite_or_zero(by_z))
         backward = (
             np.fmax(-by_gamma - half * (1 + _ROUNDING), 0) * np.abs(gamma) * domain.probability(x)
         )
@@ -264,6 +289,15 @@ class LineOperator:
             where = f"t={t:.3g}, x={x[rate.argmax()]:.3g}"
             verdict = f"the equation is ill-posed near {where}, where {why}"
             raise TrialError(verdict, t, Level(time=1, space=2), retries=2)
+
+
+def _for_fronts(stencil: Stencil, drift: Field) -> Array:
+    """The further diffusion that upwinding needs to serve the largest `drift` nearby.
+
+    Where the equation's own diffusion vanishes, a front moves at the speed of the nodes behind it.
+    With only its own speed it could stand still, which is not the viscosity solution.
+    """
+    return (maximum_filter1d(np.abs(drift), 5) - np.abs(drift)) * stencil.span / 2
 
 
 def _needs_no_upwinding(facts: Facts, x: Array) -> Array:

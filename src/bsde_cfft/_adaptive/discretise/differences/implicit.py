@@ -32,6 +32,7 @@ from .dated_breaks import lasting_breaks
 from .far_ends import FarEnd, far_end
 from .generator import LineOperator
 from .initial import initial_panels, initial_values
+from .stencil import Rates
 
 DEGREE = 5  # of the interpolation between nodes
 # Where Y starts from a jump under a nonlinear driver it is self-similar, so every scale of time
@@ -44,6 +45,7 @@ _EXPLOSIVE = 0.05  # df/dy times a stage's length; a lower one calls more failur
 # gamma for longer, and less refuses true ones.
 _SMOOTHING_TIME = 0.02
 SETTLED = 1e-11  # of Y: a Newton correction that is round-off
+_NEAR_A_ROOT = 1e-5  # of Y's range: a smaller correction keeps the upwinding, so that it settles
 _TRUNCATED = (Kind.OPEN, Kind.UNDEFINED)  # the kinds of end at which the problem sets no condition
 _DRIVER_PASSES = 2  # the work that a driver adds to an iteration
 
@@ -62,6 +64,12 @@ class Tridiagonal(NamedTuple):
     diagonal: Array
     above: Array
     right: Array
+
+    @classmethod
+    def of_stage(cls, length: float, rates: Rates, decay: Field, right: Array) -> "Tridiagonal":
+        """1 - length times the generator with these `rates` and that `decay`."""
+        down, up = rates.down.ravel(), rates.up.ravel()
+        return cls(-length * down, length * (down + up + decay) + 1, -length * up, right)
 
     def fix(self, rows: int | list[int] | Array, change: Field) -> None:
         self.below[rows], self.diagonal[rows], self.above[rows] = 0.0, 1.0, 0.0
@@ -220,20 +228,17 @@ class Implicit(PeriodStepper[Values]):
     def _diffused(self, t: float, length: float, u: Array) -> Array:
         """`u` after an implicit Euler step under the volatility alone."""
         given = self.generator.coefficients(t)
-        down, up = given.stencil.rates(0.0, given.volatility**2 / 2, self.generator.ends)
-        return Tridiagonal(-length * down, length * (down + up) + 1, -length * up, u.copy()).solve(
-            t
-        )
+        rates = given.stencil.rates(0.0, given.volatility**2 / 2, self.generator.ends)
+        return Tridiagonal.of_stage(length, rates, 0.0, u.copy()).solve(t)
 
     def _newton(self, t: float, length: float, known: Array, guess: Values) -> Values | None:
         """None if the iterates do not settle."""
         generator, equation = self.generator, self.equation
-        given, constraints = generator.coefficients(t), generator.constraints(t)
+        given, (bounds, rebate) = generator.coefficients(t), generator.constraints(t)
+        obstacles = [(sign, b) for sign, b in zip((1, -1), bounds, strict=True) if b is not None]
         # The first iteration moves a barrier's node to the rebate, together with its neighbours.
         # Moved alone it would give the driver a false gamma, from which a false root may be found.
-        u, contact = between(guess.u.copy(), *constraints.obstacles), guess.contact
-        pairs = zip((1, -1), constraints.obstacles, strict=True)
-        obstacles = [(sign, each) for sign, each in pairs if each is not None]
+        u, contact = between(guess.u.copy(), *bounds), guess.contact
         for sign, obstacle in obstacles if generator.constraints_change else ():
             np.copyto(u, obstacle, where=(contact == sign) & (np.abs(obstacle) < OVERFLOW))
         rises = [(far, far.prescribed_rise(guess.u)) for far in self.far_ends]
@@ -244,31 +249,24 @@ class Implicit(PeriodStepper[Values]):
             self.record.budget.spend(self.passes, len(u))
             for far, rise in rises:
                 u[far.end] = u[far.near] + rise
-            value, (down, up), decay, own_rates = generator.linearised(
-                t, given, u, length, own_rates
-            )
-            system = Tridiagonal(
-                -length * down,
-                length * (down + up + decay) + 1,
-                -length * up,
-                known - u + length * value,
-            )
+            value, rates, decay, own_rates = generator.linearised(t, given, u, length, own_rates)
+            system = Tridiagonal.of_stage(length, rates, decay, known - u + length * value)
             for far in self.far_ends:
                 system.tie(far)
-            if obstacles:
-                last, contact = contact, system.bind(u, obstacles)
-                if iteration and self.is_linear and contact.tobytes() == last.tobytes():
-                    return Values(u, contact)
-            if barriers := generator.barriers:
-                system.fix(barriers, constraints.rebate - u[barriers])
+            last, contact = contact, system.bind(u, obstacles) if obstacles else contact
+            if self.is_linear and iteration and contact.tobytes() == last.tobytes():
+                return Values(u, contact)  # the last iteration solved these same equations
+            if generator.barriers:
+                system.fix(generator.barriers, rebate - u[generator.barriers])
             change = self._solve(system, Values(u, contact), t, length)
             u = u + change
-            if self.is_linear and not obstacles:
-                return Values(u, contact)
-            if (np.abs(change) <= SETTLED * np.abs(u) + slack).all():
-                return Values(between(u, *constraints.obstacles), contact)
+            is_exact = self.is_linear and not obstacles
+            if is_exact or (np.abs(change) <= SETTLED * np.abs(u) + slack).all():
+                return Values(between(u, *bounds), contact)
             if not self.is_linear and not np.abs(u).max() < OVERFLOW * (1 + np.abs(known).max()):
                 break
+            if equation.is_second_order and iteration < len(u) and _is_far(change, u):
+                own_rates = None  # a front is still moving, and its upwinding must follow
         return None
 
     def _solve(self, system: Tridiagonal, iterate: Values, t: float, length: float) -> Array:
@@ -306,6 +304,10 @@ class Implicit(PeriodStepper[Values]):
         return variance
 
 
+def _is_far(change: Array, u: Array) -> bool:
+    return np.abs(change).max() > _NEAR_A_ROOT * np.ptp(u)
+
+
 def unsettled(t: float) -> TrialError:
     return TrialError(
         f"Newton's method does not settle near t={t:.3g} however short the step; smooth any jump "
@@ -316,8 +318,8 @@ def unsettled(t: float) -> TrialError:
 
 def singular(t: float) -> TrialError:
     return TrialError(
-        f"an implicit step is singular near t={t:.3g} however short it is, as when Y grows without "
-        "bound; shorten the maturity.",
+        f"an implicit step is singular near t={t:.3g} however short it is; limit how steeply the "
+        "functions of the problem depend on y and z, or shorten the maturity.",
         t,
     )
 

@@ -24,6 +24,13 @@ class Rates(NamedTuple):
     down: Array
     up: Array
 
+    def applied(self, u: Array) -> Array:
+        """The generator of that chain, applied to `u`."""
+        rises, result = u[..., 1:] - u[..., :-1], np.zeros(u.shape)
+        result[..., :-1] = self.up[..., :-1] * rises
+        result[..., 1:] -= self.down[..., 1:] * rises
+        return result
+
 
 class Stencil:
     def __init__(self, x: Array) -> None:
@@ -73,20 +80,10 @@ class Stencil:
                 inward[end] = max(sign * drift[end], 0.0) / h[end]
             elif kind is Kind.REFLECTING:  # a drift c / distance is 2 c / h half a cell from it
                 inward[end] = 2 * (a[end + sign] / h[end] + sign * drift[end + sign]) / h[end]
-            elif kind is Kind.WALL:  # the ghost node mirrors its neighbour; see `wall_factor`
+            elif kind is Kind.WALL:  # the ghost node mirrors its neighbour; see walls.py
                 inward[end] = max(2 * a[end] / h[end], abs(drift[end])) / h[end]
             elif kind not in (Kind.ABSORBING, Kind.BARRIER):
                 own = 2 * a[end] / h[end] + max(sign * drift[end], 0.0)
                 # A driver sees the slope of the last cell, which is downwind of an outward drift.
                 inward[end] = max(own, sign * (drift[end] - whole_drift[end])) / h[end]
         return Rates(down, up)
-
-    def wall_factor(self, end: int, rates: Rates, drift: Array) -> Field:
-        """By how much the wall driver counts in the equation at the node `end`, which is 0 or -1.
-
-        The `rates` there are those of a flat Y. The wall driver tilts it, which raises the ghost
-        node beyond the wall, and gives the drift a slope to act on.
-        """
-        if end == 0:
-            return rates.up[..., 0] * self.h[0] - drift[..., 0]
-        return rates.down[..., -1] * self.h[-1] + drift[..., -1]

@@ -28,6 +28,9 @@ _MAX_BAND = 2**24  # nodes times m^2; the matrix of a step then takes up to 1 GB
 # A coupling this weak over a stage is left out of the matrix, and Newton's method gains this factor
 # in each iteration. A larger one spares more banded solves, and takes more iterations.
 _WEAK = 0.01
+# Iterations of a stage that may use an old Jacobian. More spare calls of the driver where it is
+# nearly linear, and converge more slowly where it is not.
+_PATIENCE = 4
 _UNEVEN = 4.0  # the ratio of volatilities from which the calmest component gets nodes of its own
 _BANDED = 16  # components at which a banded solve takes as long as the rest of an iteration
 # Under strong growth, as in audit/growth.py: e-folds to a step, and to the diffusion across a cell.
@@ -36,7 +39,7 @@ _LONGEST_STEP, _WIDEST_CELL = 1.0, 2.0
 
 class SystemStepper(Implicit):
     generator: SystemOperator
-    _was_free = b""
+    _was_free, _iterations = b"", 0  # the latter of this stage, since the free nodes last changed
 
     def initial(self, before: Before) -> Values:
         self.passes *= 1 + self.equation.has("driver") * (self.generator.system.m // _BANDED) ** 2
@@ -57,14 +60,20 @@ class SystemStepper(Implicit):
     def _diffused(self, t: float, length: float, u: Array) -> Array:
         rates = self.generator.coefficients(t).rates
         assert rates is not None
-        down, up = (length * each.ravel() for each in rates)
-        return Tridiagonal(-down, down + up + 1, -up, u.copy()).solve(t)
+        return Tridiagonal.of_stage(length, rates, 0.0, u.copy()).solve(t)
+
+    def _newton(self, t: float, length: float, known: Array, guess: Values) -> Values | None:
+        self._iterations = 0
+        return super()._newton(t, length, known, guess)
 
     def _solve(self, system: Tridiagonal, iterate: Values, t: float, length: float) -> Array:
         is_free = iterate.contact == 0
         is_free[self.generator.barriers] = False
-        if is_free.tobytes() != self._was_free:  # no fault of the Jacobian's
-            self._was_free, self.generator.iterations = is_free.tobytes(), 0
+        # A change of the free nodes is no fault of the Jacobian's.
+        self._iterations = self._iterations + 1 if is_free.tobytes() == self._was_free else 1
+        self._was_free = is_free.tobytes()
+        if self._iterations >= _PATIENCE:
+            self.generator.forget_jacobian()
         if (coupling := self.generator.coupling).strength * length < _WEAK:
             return system.solve(t)
         slack = self.facts.domain.negligible * length / self.equation.maturity

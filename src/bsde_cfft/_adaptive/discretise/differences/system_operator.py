@@ -21,10 +21,8 @@ from .implicit import Tridiagonal, singular
 from .jump_integral import JumpIntegral
 from .nodes import Nodes
 from .stencil import Rates, Stencil
+from .walls import Wall
 
-# Iterations of a stage that may use an old Jacobian. More spare calls of the driver where it is
-# nearly linear, and converge more slowly where it is not.
-_PATIENCE = 4
 _BORROWED = 1e-4  # of the largest component: the least size by which another is differentiated
 
 
@@ -71,7 +69,9 @@ class SystemOperator(LineOperator):
         ]
         self.coupling = Coupling(np.empty(0), None, 0.0)
         self._own_terms: tuple[Array, Array] | None = None  # the diagonals of the two Jacobians
-        self.iterations = 0  # of this stage, since its contact set last changed
+
+    def forget_jacobian(self) -> None:
+        self._own_terms = None
 
     def coefficients(self, t: float) -> Coefficients:
         """They have a row for each component, and are not flat."""
@@ -107,17 +107,14 @@ class SystemOperator(LineOperator):
     def linearised(
         self, t: float, given: Coefficients, u: Array, length: float, own_rates: Rates | None
     ) -> Linearised:
-        """The Jacobian here leaves out the `coupling`. `own_rates` is None as a stage begins."""
+        """The Jacobian leaves out the `coupling`, and is an old one until that is forgotten."""
         assert given.rates is not None
         y, (down, up), decay = u.reshape(self.system.m, -1), given.rates, np.asarray(given.discount)
-        value, rises = -decay * y, y[:, 1:] - y[:, :-1]
-        value[:, :-1] += up[:, :-1] * rises
-        value[:, 1:] -= down[:, 1:] * rises
+        value = given.rates.applied(y) - decay * y
         if self.system.has("driver") or self.walls:
             slope = given.stencil.slope(y)
             driven = self._driven(t, given, y, slope, 1)
-            self.iterations = 0 if own_rates is None else self.iterations + 1
-            if self._own_terms is None or self.iterations >= _PATIENCE:
+            if self._own_terms is None:
                 self._own_terms = self._differentiate(t, given, y, slope, length * np.abs(driven))
             by_y, by_rise = self._own_terms
             value, decay, down, up = value + driven, decay - by_y, down - by_rise, up + by_rise
@@ -136,8 +133,8 @@ class SystemOperator(LineOperator):
         for end in self.walls:
             on, slope = slice(end % count, None, count), slope.copy()
             earned = self.system.values("wall_driver", t, x[on], Unknowns(y[:, on], y[:, on]))
-            factor = stencil.wall_factor(end, given.rates, np.asarray(given.drift))
-            slope[:, on], total[:, on] = earned if end else -earned, earned * np.c_[factor]
+            wall = Wall(end, earned.T)  # with a row for each copy
+            slope.T[on], total.T[on] = wall.slope, wall.term(stencil, given.rates, given.drift)
         if self.system.has("driver"):
             at = Unknowns(y, sigma * slope)
             # A derivative only guides Newton's method, so a moved point may leave the driver's

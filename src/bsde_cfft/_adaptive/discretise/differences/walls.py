@@ -2,51 +2,47 @@
 
 The condition du/dn + wall_driver = 0 gives the slope there, and with it the value at a ghost node
 beyond the wall. The equation then holds at the node as at any other, which keeps the second order.
-Arrays have the shape (nodes,).
+Arrays have the shape (nodes,), after any rows of a system.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import Array, finite_or_zero
-from ...examine.facts import Facts
-from ...state.equation import DIFFERENCE, Unknowns
+from ...._checks import Array, Field
 from .stencil import Rates, Stencil
 
 
 class Wall(NamedTuple):
     end: int  # the index of its node, 0 or -1
-    earned: float  # the wall driver there
-    by_y: float  # and its derivative
+    earned: Field  # the wall driver there
 
-    def mend_rates(self, stencil: Stencil, rates: Rates, own: Rates, by_gamma: Array) -> None:
-        """Here the driver feels the neighbouring node through gamma alone, and not through z."""
-        inward, own_inward = (each.down if self.end else each.up for each in (rates, own))
-        inward[self.end] = own_inward[self.end] + 2 * by_gamma[self.end] / stencil.h[self.end] ** 2
+    @property
+    def slope(self) -> Field:
+        """The condition itself, from which the rest follows."""
+        return self.earned if self.end else -self.earned
 
+    def ghost_rise(self, stencil: Stencil) -> Field:
+        """How far the ghost node lies above the neighbour that it mirrors."""
+        return 2 * stencil.h[self.end] * (self.slope if self.end else -self.slope)
 
-def at_walls(facts: Facts, ends: list[int], t: float, x: Array, u: Array) -> list[Wall]:
-    equation = facts.equation
-    if not (ends and callable(equation.problem.wall_driver)):
-        return [Wall(end, equation.problem.wall_driver, 0.0) for end in ends]
-    y, step = u[ends], DIFFERENCE * (np.abs(u[ends]) + facts.domain.size)
-    earned = equation.values("wall_driver", t, x[ends], Unknowns(y, 0 * y))
-    moved = equation.sample("wall_driver", t, x[ends], Unknowns(y + step, 0 * y))
-    return list(map(Wall, ends, earned.tolist(), finite_or_zero((moved - earned) / step).tolist()))
+    def term(self, stencil: Stencil, rates: Rates, drift: Field) -> Field:
+        """What the wall adds to the equation at its node, whose `rates` are those of a flat Y."""
+        inward = (rates.down if self.end else rates.up)[..., self.end]
+        drift_here = np.broadcast_to(drift, rates.up.shape)[..., self.end]
+        return inward * self.ghost_rise(stencil) / 2 + drift_here * self.slope
 
 
 def slope_with(walls: list[Wall], stencil: Stencil, u: Array) -> Array:
     slope = stencil.slope(u)
-    for end, earned, _ in walls:
-        slope[end] = earned if end else -earned
+    for wall in walls:
+        slope[wall.end] = wall.slope
     return slope
 
 
 def curvature_with(walls: list[Wall], stencil: Stencil, u: Array) -> Array:
     gamma = stencil.curvature(u)
-    for end, earned, _ in walls:
-        gamma[end] = (
-            2 * (u[-2 if end else 1] - u[end] + stencil.h[end] * earned) / stencil.h[end] ** 2
-        )
+    for wall in walls:
+        rise = u[-2 if wall.end else 1] - u[wall.end]
+        gamma[wall.end] = (2 * rise + wall.ghost_rise(stencil)) / stencil.h[wall.end] ** 2
     return gamma
