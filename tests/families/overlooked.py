@@ -38,13 +38,15 @@ def undone_drift(rng):
     fast, sigma, maturity = log_uniform(rng, 1, 30), rng.uniform(0.3, 1), log_uniform(rng, 1, 30)
     slow, level = rng.choice([0, log_uniform(rng, 0.01, 0.3)]), rng.uniform(-2, 2)
     strike = sigma * min(maturity, 0.5 / (slow + 1e-9)) ** 0.5 * rng.uniform(-0.5, 2.5)
-    (answer,) = reverting_calls(strike, np.array([slow]), np.array([level]), sigma, np.zeros(1), maturity)
+    (answer,) = reverting_calls(
+        strike, np.array([slow]), np.array([level]), sigma, np.zeros(1), maturity
+    )
 
     def driver(t, x, y, z):
         return (fast * x + slow * (level - x)) * z / sigma
 
     parts = {"volatility": sigma, "maturity": maturity}
-    if rng.random() < 0.8:
+    if fast * maturity > 30 or rng.random() < 0.4:  # a plane takes long to undo more
         parts |= {"driver": driver, "drift": lambda t, x: -fast * x}
         problem, least = BSDE(lambda x: np.maximum(x - strike, 0), **parts), 1e-5
     else:
@@ -60,7 +62,11 @@ def narrow_waiting(rng):
 
     Waiting is worth a parabola, on a region so narrow that the maturity does not matter.
     """
-    sigma, slope, half_width = rng.uniform(0.3, 2), log_uniform(rng, 0.3, 3), log_uniform(rng, 1e-3, 0.1)
+    sigma, slope, half_width = (
+        rng.uniform(0.3, 2),
+        log_uniform(rng, 0.3, 3),
+        log_uniform(rng, 1e-3, 0.1),
+    )
     half_width, centre, sign = half_width * sigma, rng.uniform(-1, 1), rng.choice([-1, 1])
     cost, offset = slope * sigma**2 / (2 * half_width), half_width * rng.choice([0, rng.random()])
     tilt, has_wall = rng.uniform(-1, 1), rng.random() < 0.3

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._checks import Array, Field, Function, NotFiniteError
+import numpy as np
+
+from .._checks import Array, Function, NotFiniteError
 from .._functions import NoZError
 from .._numerics.coordinates import Lattice
 from .._profile import Profile
@@ -35,11 +37,36 @@ WIDENING = 1.25  # a larger factor shows more of what lies beyond the domain, an
 MAX_NARROWING = 1.5  # standard deviations off each end; more could cut into the cover
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """The errors of a result, or the differences between two, wherever they are measured.
+
+    The kept times after 0 have the second pair of fields, or along paths the third. Any field that
+    is not measured is empty.
+    """
+
+    y: Array  # shape (bins,): the largest at t = 0 in each bin of the window
+    z: float  # at t = 0 and x0
+    kept_y: Array = field(default_factory=lambda: np.empty((0, 1)))  # shape (times, bins)
+    kept_z: Array = field(default_factory=lambda: np.empty(0))  # the largest in the window
+    mean_y: Array = field(default_factory=lambda: np.empty(0))  # root mean squares, over X's law
+    mean_z: Array = field(default_factory=lambda: np.empty(0))
+
+    def map(self, function: Callable[..., Any], *others: "Estimate") -> "Estimate":
+        """Apply `function` to each field, with the same field of the `others`."""
+        return Estimate(*map(function, *(vars(each).values() for each in (self, *others))))
+
+    def __add__(self, other: "Estimate | float") -> "Estimate":
+        if isinstance(other, Estimate):
+            return self.map(np.add, other)
+        return self.map(lambda each: each + other) if other else self
+
+
 class ErrorTerm(NamedTuple):
     """A part of the error in Y that differences between trials do not show."""
 
     cause: str  # completes the sentence "The accuracy is limited by ..."
-    error: Field  # one number, one for each bin of the window, or a whole estimate
+    error: Any  # one number, one for each bin of the window, or a whole `Estimate`
     move: Level | None = None  # the refinement that reduces it, if any does
 
 

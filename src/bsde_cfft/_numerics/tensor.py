@@ -103,7 +103,7 @@ class TensorPolynomial:
             totals = [self.values.ravel().take(index)]
             for each, slope in reversed(weights):
                 pairs = [(total, each) for total in totals]
-                pairs[1:1] = ([(totals[0], slope)] if slopes else [])
+                pairs[1:1] = [(totals[0], slope)] if slopes else []
                 totals = [np.einsum("...kp,kp->...p", *pair) for pair in pairs]
             parts.append(np.array(totals))
         return np.concatenate(parts, axis=1)

@@ -80,7 +80,9 @@ class _Step:
         gain = self.y - np.einsum("k,k...", weights, ends) - self.dt * other_terms
         return gain * self._is_the_obstacles(gain, name, sign, self._inside(points), ends)
 
-    def _is_the_obstacles(self, gain: Array, name: str, sign: int, points: Array, ends: Array) -> Array:
+    def _is_the_obstacles(
+        self, gain: Array, name: str, sign: int, points: Array, ends: Array
+    ) -> Array:
         """Whether the step, which `ends` with those values at those `points`, may meet it.
 
         The gap need not close at any of the points, for a peak is seldom on one.

@@ -64,5 +64,8 @@ def _differenced_gradient(y_at: Function, steps: Array, ends: Array, x: Array) -
         return y_at(np.where(np.arange(len(x))[:, None] == axis, line, x))
 
     return np.array(
-        [sharp_slope(partial(along, i), row, steps[i] + 0 * row, *ends[i]) for i, row in enumerate(x)]
+        [
+            sharp_slope(partial(along, i), row, steps[i] + 0 * row, *ends[i])
+            for i, row in enumerate(x)
+        ]
     )

@@ -110,7 +110,11 @@ def _keep_inside(problem: BSDE, profile: Profile, is_table: bool, walk: Walk) ->
     if profile.lattice is not None:
         x = walk.x[:, walk.is_moving]
         if (outside := ~_is_solved(profile, is_table, x)).any():
-            where = "a pickle holds Y on an event's date; simulate before pickling, or" if is_table else "the BSDE was solved;"
+            where = (
+                "a pickle holds Y on an event's date; simulate before pickling, or"
+                if is_table
+                else "the BSDE was solved;"
+            )
             raise ValueError(
                 f"A path reached x={x[:, outside][:, 0].tolist()} at t={profile.t:g}, past where "
                 f"{where} {_REMEDY}."

@@ -82,7 +82,9 @@ class VectorBSDE(BSDE):
         if not isinstance(value, list | tuple) and not np.ndim(value):
             return number(name, value)
         if not len(value):
-            raise ShapeError(f"{name}={value!r} is empty; pass a number, or one for each component.")
+            raise ShapeError(
+                f"{name}={value!r} is empty; pass a number, or one for each component."
+            )
         if any(map(callable, value)):
             return Entries(tuple(value))
         is_absent = [name in OBSTACLES and each in (-np.inf, np.inf) for each in value]

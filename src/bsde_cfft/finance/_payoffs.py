@@ -110,7 +110,9 @@ class Payoff:
         return self * (1 / number("divisor", divisor))
 
     def __repr__(self) -> str:
-        names = [leg.name for leg in self._legs] + [f"Payoff({c.function!r})" for c in self._customs]
+        names = [leg.name for leg in self._legs] + [
+            f"Payoff({c.function!r})" for c in self._customs
+        ]
         text = ""
         for part, name in zip(parts(self), names, strict=True):
             factor = "" if abs(part.weight) == 1 else f"{abs(part.weight):g} * "

@@ -10,10 +10,19 @@ from bsde_cfft._adaptive.discretise.audit.between_nodes import hidden_features
 from bsde_cfft._adaptive.discretise.method import Method
 from bsde_cfft._adaptive.discretise.time_mesh import Grading
 from bsde_cfft._adaptive.discretise.window import Interval
-from bsde_cfft._adaptive.estimate.guesses import _unforeseen_drift
+from bsde_cfft._adaptive.domain.learned import Learned
+from bsde_cfft._adaptive.estimate.guesses import Misjudged, _check_drift
 from bsde_cfft._adaptive.estimate.trend import Trend
 from bsde_cfft._adaptive.refine.search import Search
-from bsde_cfft._adaptive.trial import FINER, SHORTER, ErrorTerm, GiveUp, Level, Refinement, blow_up
+from bsde_cfft._adaptive.trial import (
+    FINER,
+    SHORTER,
+    ErrorTerm,
+    GiveUp,
+    Level,
+    Refinement,
+    blow_up,
+)
 from bsde_cfft._adaptive.work import OutOfWork
 from bsde_cfft._numerics.coordinates import Coordinates, Lattice
 
@@ -22,8 +31,8 @@ X = np.linspace(-8, 8, 161)
 
 
 def trend_of(errors, max_ratio=16):
-    differences = [np.array([each]) for each in np.abs(np.diff(errors))]
-    return Trend(Refinement(SHORTER, "the step", max_ratio), np.max, differences)
+    differences = [Estimate(np.array([each]), each) for each in np.abs(np.diff(errors))]
+    return Trend(Refinement(SHORTER, "the step", max_ratio), lambda each: each.y.max(), differences)
 
 
 @pytest.mark.parametrize("order", [0.5, 1, 2, 4])
@@ -103,12 +112,11 @@ def test_a_drift_that_the_solution_adds_is_reported_only_if_the_domain_did_not_a
     # The driver adds the drift z. The terminal function suggests that z is 1.
     facts = facts_of(lambda x: x, driver=lambda t, x, y, z: z**2 / 2)
 
-    def unforeseen(slope):
-        profile = profile_of(0.5, lambda x: slope * x, X)
-        return _unforeseen_drift(facts, [profile])
-
-    assert unforeseen(1.0) is None
-    assert unforeseen(9.0).high == pytest.approx(9, rel=1e-4)
+    _check_drift(facts, Learned(), [profile_of(0.5, lambda x: x, X)])
+    with pytest.raises(Misjudged) as caught:
+        _check_drift(facts, Learned(), [profile_of(0.5, lambda x: 9 * x, X)])
+    (table,) = caught.value.learned.drifts
+    assert table.high == pytest.approx(9, rel=1e-4)
 
 
 class MadeUp(Method):

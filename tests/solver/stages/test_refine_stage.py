@@ -5,7 +5,7 @@ import pytest
 
 from bsde_cfft._adaptive.estimate.errors import Errors
 from bsde_cfft._adaptive.refine.choice import Action, choose
-from bsde_cfft._adaptive.trial import FINER, ErrorTerm
+from bsde_cfft._adaptive.trial import FINER, ErrorTerm, Estimate
 
 
 @pytest.mark.parametrize(
@@ -30,5 +30,5 @@ from bsde_cfft._adaptive.trial import FINER, ErrorTerm
 )
 def test_the_choice_at_a_tolerance_of_one(grid, domain, unseen, is_current, action):
     total = grid + domain + sum(term.error for term in unseen)
-    errors = Errors(np.zeros((1, 2)), total, grid, domain, unseen, is_measured=True)
+    errors = Errors(Estimate(np.zeros(1), 0.0), total, grid, domain, unseen, is_measured=True)
     assert choose(errors, 1.0, is_exact=False, is_domain_current=is_current).action is action

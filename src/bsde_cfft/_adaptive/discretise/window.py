@@ -1,10 +1,6 @@
 """Where trials are compared and results are returned: the cover, and a margin around it.
 
-A window cuts that region into bins. An estimate of the error is an array of shape (times,
-bins + 1), with a column for Y in each bin and a last one for Z. Its first row is for t = 0, where Z
-is taken at x0. If the trial has read the kept times, a row for each follows, with the largest error
-of Z in the window. Along paths, those rows hold root-mean-square errors over the law of X instead,
-and that of Y stands in every bin.
+A window cuts that region into bins, and measures an `Estimate` on them.
 """
 
 import math
@@ -23,7 +19,7 @@ from ..domain.growth import STRONG
 from ..domain.record import MARGIN
 from ..examine.facts import Facts
 from ..state.request import Z_MARGIN
-from ..trial import Trial
+from ..trial import Estimate, Trial
 from .law import Sample, root_mean_square, sample_law
 
 _BIN = 1 / 4  # standard deviations; a bin also counts the differences in its two neighbours
@@ -51,57 +47,55 @@ class Window(ABC):
         self.near = facts.domain.near_start() if facts.domain.bounded_growth > STRONG else None
         self._law: list[Sample] = []
 
-    def worst(self, estimate: Array) -> float:
-        """The larger of the error of Y, and that of Z times tolerance / z_tolerance."""
-        in_y, in_z = float(estimate[0, self.cover_bins].max()), estimate.item(0, -1)
-        if self.along_paths:
-            in_y = float(estimate[1:, 0].max(initial=in_y))
-            in_z = float(estimate[:, -1].max())
-        return max(in_y, self.z_weight * in_z) if self.z_weight else in_y
+    def worst(self, estimate: Estimate) -> float:
+        """The largest error that the tolerances bind, with Z's times tolerance / z_tolerance."""
+        in_y = float(estimate.mean_y.max(initial=estimate.y[self.cover_bins].max()))
+        if not self.z_weight:
+            return in_y
+        return max(in_y, self.z_weight * float(estimate.mean_z.max(initial=estimate.z)))
 
-    def as_estimate(self, error: Field, times: int) -> Array:
-        """For an error in Y that is one number or one for each bin, unless it is an estimate."""
-        if isinstance(error, np.ndarray) and error.ndim == 2:
+    def as_estimate(self, error: Field | Estimate, kept: int) -> Estimate:
+        """For an error in Y that is one number or one for each bin, at so many `kept` times too."""
+        if isinstance(error, Estimate):
             return error
-        rows = np.empty((times, self.bins + 1))
-        rows[:, :-1] = error
-        if times > 1:
-            rows[1:, -1] = rows[0, :-1].max()
-            if self.along_paths:
-                rows[1:] = rows[0, self.centre]
-        rows[0, -1] = rows[0, self.centre]
-        rows[:, -1] *= Z_MARGIN * self.z_per_y[:times]
-        return rows
+        y, to_z = error + np.zeros(self.bins), Z_MARGIN * self.z_per_y
+        now = Estimate(y, to_z[0] * y[self.centre])
+        if not kept:
+            return now
+        if self.along_paths:
+            return replace(
+                now, mean_y=np.full(kept, y[self.centre]), mean_z=to_z[1:] * y[self.centre]
+            )
+        return replace(now, kept_y=np.tile(y, (kept, 1)), kept_z=to_z[1:] * y.max())
 
-    def difference(self, trial: Trial, other: Trial) -> Array:
-        """The distance between two trials, in the shape of an estimate."""
+    def difference(self, trial: Trial, other: Trial) -> Estimate:
         assert trial.z0 is not None and other.z0 is not None
-        rows = np.zeros((1 + len(trial.kept), self.bins + 1))
-        rows[0, :-1] = self.difference_in_y(trial.now, other.now)
-        if self.near is not None:
-            # A front that moves much between two trials may yet come to x0, where they agree.
-            most = rows[0, :-1].max()
-            if most > _FRONT * np.abs(trial.now.y_at(self.near)).max():
-                rows[0, :-1] = most
+        y = self.difference_in_y(trial.now, other.now)
+        # A front that moves much between two trials may yet come to x0, where they agree.
+        if self.near is not None and y.max() > _FRONT * np.abs(trial.now.y_at(self.near)).max():
+            y = np.full(self.bins, y.max())
         # Two values of Z at one point may agree by chance, but then those of Y near it do not.
-        rows[0, -1] = max(np.abs(trial.z0 - other.z0).max(), self.z_per_y[0] * rows[0, self.centre])
-        if trial.kept:
-            rows += self.at_kept_times(partial(self.kept_difference, trial, other))
-        return rows
+        z = max(np.abs(trial.z0 - other.z0).max(), self.z_per_y[0] * y[self.centre])
+        if not trial.kept:
+            return Estimate(y, z)
+        return replace(self.at_kept_times(partial(self.kept_difference, trial, other)), y=y, z=z)
 
-    def at_kept_times(self, measure: Callable[[int], tuple[Field, float]]) -> Array:
+    def at_kept_times(self, measure: Callable[[int], tuple[Field, float]]) -> Estimate:
         """An estimate that is zero at t = 0, from the parts for Y and Z at each kept time.
 
         A time that is not measured takes the larger error of the two nearest that are.
         """
-        rows, measured = np.zeros((len(self.times), self.bins + 1)), self._measured
+        y, z, measured = np.zeros((len(self.times), self.bins)), 0 * self.times, self._measured
         for i in measured.tolist():
             if self.times[i] < self.facts.equation.maturity:  # where Y is exact
-                rows[i, :-1], rows[i, -1] = measure(i - 1)
-        every = np.arange(1, len(rows))
+                y[i], z[i] = measure(i - 1)
+        if self.along_paths:
+            return Estimate(y[0], 0.0, mean_y=y[1:, 0], mean_z=z[1:])
+        every = np.arange(1, len(z))
         before, after = measured.searchsorted(every, "right") - 1, measured.searchsorted(every)
-        rows[1:] = np.maximum(rows[measured[before]], rows[measured[after]])
-        return rows
+        return Estimate(
+            y[0], 0.0, *(np.maximum(a[measured[before]], a[measured[after]]) for a in (y, z))
+        )
 
     @cached_property
     def _measured(self) -> Array:
@@ -122,12 +116,10 @@ class Window(ABC):
     def trusted(self, profile: Profile, row: Array, tolerance: float) -> tuple[Profile, float]:
         """`profile` on the bins that are as accurate as is asked of the cover, and its error.
 
-        Along paths, a later profile spans what the paths reach instead.
+        `row` holds its error in each bin.
         """
-        core, row = self.history_bins if profile.t else self.cover_bins, row[:-1]
+        core = self.history_bins if profile.t else self.cover_bins
         error = float(row[core].max())
-        if self.along_paths and profile.t:
-            return self.within_reach(profile), error
         bad = (row > max(tolerance, error)).nonzero()[0].tolist()
         first = max((i + 1 for i in bad if i < core.start), default=0)
         last = min((i for i in bad if i >= core.stop), default=len(row))
@@ -135,7 +127,7 @@ class Window(ABC):
 
     @abstractmethod
     def kept_difference(self, trial: Trial, other: Trial, index: int) -> tuple[Field, float]:
-        """The parts for Y and for Z of the row of that kept time."""
+        """The parts for Y and for Z of the difference at that kept time."""
 
     @abstractmethod
     def within_reach(self, profile: Profile) -> Profile:

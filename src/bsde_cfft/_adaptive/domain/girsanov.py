@@ -2,8 +2,8 @@
 
 By Girsanov's theorem a driver f acts on small changes of Y as the added drift volatility df/dz
 would, and the drift of an FBSDE depends on Y outright. The domain must allow for both. A range of
-constant speeds is guessed from the terminal function. estimate/guesses.py then measures the drift on
-the solution, as a function of x, and the quantiles of X are followed under that.
+constant speeds is guessed from the terminal function. estimate/guesses.py then measures the drift
+on the solution, as a function of x, and the quantiles of X are followed under that.
 
 Points are in x, with the shape (points,) in one dimension and (d, points) in more. A gradient has
 the shape of its points, and Y and gamma have the shape (points,).
@@ -83,7 +83,9 @@ class DriftTable(NamedTuple):
             return np.array([q.at(t) for t in diffused.times]), q.deviation
 
         # Only the change is taken, for in several dimensions one axis does not show all of X.
-        (plain, usual), (low, below), (high, above) = map(under, (0 * self.low, self.low, self.high))
+        (plain, usual), (low, below), (high, above) = map(
+            under, (0 * self.low, self.low, self.high)
+        )
         w = lamperti.clip(diffused.w + np.where(SIDE < 0, low, high) - plain)
         return Quantiles(diffused.times, w, diffused.deviation + max(below, above, usual) - usual)
 
@@ -113,8 +115,8 @@ def added_drifts(
 
     A driver gives two branches, volatility df/dz from each side of any kink. In an FBSDE they
     also hold what Y and Z add to the drift of `process`, the marginal of the first axis, and zero
-    is a branch. A system, whose y and gradient have rows, gives its least and its greatest speed. Values
-    that are not finite count as zero.
+    is a branch. A system, whose y and gradient have rows, gives its least and its greatest speed.
+    Values that are not finite count as zero.
     """
     if equation.system:
         return (speeds(equation.system, t, x, y, gradient) - process.at("drift", t, x))[:, None]

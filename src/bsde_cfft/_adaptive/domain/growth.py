@@ -105,7 +105,11 @@ def bounded_growth(equation: Equation, times: list[float], x: Array, y: Array) -
     So the rate is the steepest secant of the driver from `y`. Secants that only get steeper, as
     they narrow or as they widen, are left out: those are a jump of the driver, or a blow-up.
     """
-    at_walls = [wall_rate(equation, t, x, y) - linear_rate(equation, t, x).clip(0) for t in times if "wall_driver" in equation.functions]
+    at_walls = [
+        wall_rate(equation, t, x, y) - linear_rate(equation, t, x).clip(0)
+        for t in times
+        if "wall_driver" in equation.functions
+    ]
     steepest = float(np.max(at_walls, initial=0))
     if not equation.has("driver"):
         return steepest * equation.maturity

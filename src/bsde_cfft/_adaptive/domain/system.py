@@ -1,9 +1,10 @@
 """What the summary of a system hides from the domain: how its components act on each other.
 
 Linearised, a system reads u_t + diffusion + B u_x + A u = 0, with matrices A and B. The eigenvalues
-of B are the speeds at which values travel, and those of A the rates at which they grow and turn. A can
-also multiply an error without any growth, by carrying it from a small component to a large one. All
-of this is guessed from the terminal function, and estimate/guesses.py measures it on the solution.
+of B are the speeds at which values travel, and those of A the rates at which they grow and turn.
+A can also multiply an error without any growth, by carrying it from a small component to a large
+one. All of this is guessed from the terminal function, and estimate/guesses.py measures it on the
+solution.
 """
 
 from typing import NamedTuple
@@ -74,7 +75,9 @@ def gain(system: System, times: list[float], x: Array, y: Array) -> Gain:
         # No wider domain helps against a wave that grows in place, so it counts as amplifying too.
         transfer = max(transfer, finite_or_zero(norms).max(), np.exp(of_waves - growth))
         growth = max(growth, of_waves)
-        turning = max(turning, np.abs(values.imag * (values.real > -_DAMPED)).max(axis=2).min(0).max())
+        turning = max(
+            turning, np.abs(values.imag * (values.real > -_DAMPED)).max(axis=2).min(0).max()
+        )
     # A mix of m rows also shows each of them m times too small.
     return Gain(growth, system.m * min(transfer, MAX_AMPLIFICATION), turning)
 
@@ -94,16 +97,20 @@ def _of_waves(system: System, t: float, x: Array, exponents: Array, by_z: Array)
 
 
 def _at_walls(system: System, times: list[float], x: Array, y: Array) -> float:
-    """The log of the growth that the wall driver causes, with the values of Y nearest to each wall."""
+    """The log of the growth that the wall driver causes, from the Y nearest to each wall."""
     walls, rates = system.walls[np.isfinite(system.walls)], [0.0]
-    y = y[:, len(x) - 1 - np.abs(x[::-1, None] - walls).argmin(axis=0)]  # the last points have the whole of Y
+    y = y[
+        :, len(x) - 1 - np.abs(x[::-1, None] - walls).argmin(axis=0)
+    ]  # the last points have the whole of Y
     for t in times if "wall_driver" in system.functions else ():
         by_y, _ = _jacobians(system, t, walls, Unknowns(y, 0 * y), 1, "wall_driver")
         rates.append(rate_from_wall(system, t, walls, _eigenvalues(by_y).real.max(axis=1)).max())
     return max(rates) * system.maturity
 
 
-def _jacobians(system: System, t: float, x: Array, at: Unknowns, side: int, name: str = "driver") -> tuple[Array, Array]:
+def _jacobians(
+    system: System, t: float, x: Array, at: Unknowns, side: int, name: str = "driver"
+) -> tuple[Array, Array]:
     if name not in system.functions:
         return (np.zeros((len(x), system.m, system.m)),) * 2
 

@@ -47,7 +47,7 @@ def log_size(equation: Equation, x: Array, times: list[float]) -> Array:
 
 
 def _from_driver(equation: Equation, t: float, x: Array, size: Array) -> Array:
-    """What the driver adds by maturity at y = 0, unless it adds far less at y = g, where Y starts."""
+    """What the driver adds by maturity at y = 0, unless it adds far less at y = g."""
 
     def added(y: Array) -> Array:
         return np.abs(equation.sample("driver", t, x, Unknowns(y, 0 * x * y))) * equation.maturity

@@ -7,16 +7,13 @@ error of truncating it. The method adds what no difference can show: round-off, 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from ..._checks import Array
 from ..discretise.window import Window
-from ..trial import ErrorTerm
+from ..trial import ErrorTerm, Estimate
 from .trend import Trend
 
 
 class Errors(NamedTuple):
-    by_bin: Array  # the whole, with the shape (times, bins + 1) that `Window` describes
+    whole: Estimate
     total: float
     discretisation: float  # from the trends; infinite until each has a difference
     truncation: float  # infinite until it is measured, if it needs to be
@@ -26,19 +23,21 @@ class Errors(NamedTuple):
 
 def summed(
     window: Window,
-    times: int,
+    kept: int,
     trends: Sequence[Trend],
-    truncation: Array | float,
+    truncation: Estimate | float,
     unseen: Sequence[ErrorTerm],
 ) -> Errors:
-    """`times` counts t = 0 and the kept times after it. `truncation` is 0 or has a row for each."""
-    zero = np.zeros((times, window.bins + 1))
-    from_trends = zero + sum(trend.estimate() for trend in trends)
-    estimates = [window.as_estimate(term.error, times) for term in unseen]
+    """`kept` counts the times after 0 that the trial has read."""
+    zero = window.as_estimate(0.0, kept)
+    from_trends = zero
+    for trend in trends:
+        from_trends += trend.estimate()
+    estimates = [window.as_estimate(term.error, kept) for term in unseen]
     whole = sum(estimates, from_trends + truncation)
     sized = [t._replace(error=window.worst(e)) for t, e in zip(unseen, estimates, strict=True)]
     return Errors(
-        by_bin=whole,
+        whole=whole,
         total=window.worst(whole),
         discretisation=window.worst(from_trends),
         truncation=window.worst(zero + truncation),

@@ -7,13 +7,12 @@ against a last one that is small by chance.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._checks import Array
-from ..trial import Level, Refinement
+from ..._checks import Array, Field
+from ..trial import Estimate, Level, Refinement
 
 _TAIL_MARGIN = 1.5  # on the sum of the differences still to come
 _STEADY = 3  # ratios that make a trend
@@ -22,33 +21,34 @@ _DIVERGENT = 7  # differences in a row that grow
 
 @dataclass
 class Trend:
-    """The differences that one kind of refinement has made, each with a value for every bin."""
+    """The differences that one kind of refinement has made."""
 
     refinement: Refinement
-    worst: Callable[[Array], float]  # reduces such an array to what the tolerance applies to
-    differences: list[Array] = field(default_factory=list)
+    worst: Callable[[Estimate], float]  # reduces one to what the tolerance applies to
+    differences: list[Estimate] = field(default_factory=list)
     measured_at: Level | None = None
 
-    def estimate(self) -> Array | float:
+    def estimate(self) -> Estimate | float:
         """The error of the latest trial, which is infinite until there is a difference."""
         if not self.differences:
             return math.inf
         *earlier, last = self.differences[-1 - self.refinement.memory :]
+        refinement = self.refinement
         if not earlier:
-            return self.refinement.max_cancellation * last
-        guard = np.max(
-            [d / self.refinement.max_ratio**age for age, d in enumerate(earlier[::-1], 1)], axis=0
-        )
-        # The differences to come form a geometric series.
-        ratios = self._ratios(self.refinement.cycle + 1)
-        ratio: Any = max(math.prod(ratios) ** (1 / len(ratios)), self.refinement.min_ratio)
-        if last.ndim == 2 and len(last) > 1:  # Y converges more slowly just before a date
-            ratio = self._by_kept_time(ratio, len(ratios))
-        factor = np.maximum(self.refinement.min_factor, _TAIL_MARGIN / (ratio - 1))
-        return factor * np.maximum(last, np.minimum(guard, self.refinement.max_cancellation * last))
+            return last.map(lambda each: refinement.max_cancellation * each)
+
+        def still_to_come(last: Field, ratio: Field, *earlier: Array) -> Array:
+            """The differences to come form a geometric series."""
+            aged = [each / refinement.max_ratio**age for age, each in enumerate(earlier[::-1], 1)]
+            guard = np.minimum(np.max(aged, axis=0), refinement.max_cancellation * last)
+            factor = np.maximum(refinement.min_factor, _TAIL_MARGIN / (ratio - 1))
+            return factor * np.maximum(last, guard)
+
+        return last.map(still_to_come, self._shrinking(), *earlier)
 
     def size(self) -> float:
-        return self.worst(np.asarray(self.estimate())) if self.differences else math.inf
+        estimate = self.estimate()
+        return self.worst(estimate) if isinstance(estimate, Estimate) else estimate
 
     def last(self) -> float:
         return self.worst(self.differences[-1]) if self.differences else math.inf
@@ -72,14 +72,16 @@ class Trend:
             rate = max(rate, self.refinement.max_ratio) ** 2  # spectral convergence gathers pace
         return math.ceil(math.log(self.last() / tolerance) / math.log(rate))
 
-    def _by_kept_time(self, ratio: float, levels: int) -> Array:
-        """`ratio` at t = 0, and at each kept time those of Y and of Z over so many `levels`."""
-        first, last = self.differences[-1 - levels], self.differences[-1]
-        ratios = first / last
-        ratios[:, :-1] = (first[:, :-1].max(axis=1) / last[:, :-1].max(axis=1))[:, None]
-        ratios = np.fmax(ratios ** (1 / levels), self.refinement.min_ratio)
-        ratios[0] = ratio
-        return ratios
+    def _shrinking(self) -> Estimate:
+        """The ratio by which differences shrink. Y converges more slowly just before a date."""
+        ratios, least = self._ratios(self.refinement.cycle + 1), self.refinement.min_ratio
+        first, last = (
+            replace(each, kept_y=each.kept_y.max(axis=1, keepdims=True))
+            for each in (self.differences[-1 - len(ratios)], self.differences[-1])
+        )
+        by_time = first.map(lambda a, b: np.fmax(np.divide(a, b) ** (1 / len(ratios)), least), last)
+        overall = max(math.prod(ratios) ** (1 / len(ratios)), least)
+        return replace(by_time, y=np.array(overall), z=overall)
 
     def _ratios(self, count: int = 2) -> list[float]:
         sizes = [max(self.worst(each), 1e-300) for each in self.differences[-count:]]

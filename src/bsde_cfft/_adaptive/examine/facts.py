@@ -168,5 +168,7 @@ def examine(equation: Equation, request: Request, domain: Domain) -> Facts:
         x = np.array([end.x for end in domain.axes[0].boundaries if end and end.kind is Kind.WALL])
         if x.size:
             y = equation.stepped.terminal(x)
-            equation.stepped.values("wall_driver", equation.maturity * JUST_BEFORE, x, Unknowns(y, y))
+            equation.stepped.values(
+                "wall_driver", equation.maturity * JUST_BEFORE, x, Unknowns(y, y)
+            )
     return Facts(equation, request, domain)

@@ -37,7 +37,9 @@ def narrow_regions(
     axis, stepped = domain.axes[index], equation.stepped
     low, high = np.array(axis.reported) + MARGIN * axis.deviation * np.array([-1, 1])
     w = np.concatenate([np.linspace(low, high, _POINTS), [0], axis.deviation * _AROUND_X0])
-    line = np.unique(axis.lamperti.x(np.append(w, axis.lamperti.w(np.array(kinks)).clip(low, high))))
+    line = np.unique(
+        axis.lamperti.x(np.append(w, axis.lamperti.w(np.array(kinks)).clip(low, high)))
+    )
     # Differences may pass a wall, and no other end.
     first, last = (
         sign * np.inf if end.kind is Kind.WALL else end.x
@@ -55,7 +57,9 @@ def narrow_regions(
             gains = np.full(h.shape, -1.0)  # a step that does not fit gains nothing
             gains[fits] = np.nan_to_num(rate)
             gains *= (_STEPS[:, None] * axis.deviation) ** 2
-            nearby = np.max([np.interp(line + k * h[0], line, gains[0]) for k in (-1, 0, 1)], axis=0)
+            nearby = np.max(
+                [np.interp(line + k * h[0], line, gains[0]) for k in (-1, 0, 1)], axis=0
+            )
             best = gains.max(axis=0) * (nearby < 0)
             for _ in range(_REGIONS):
                 if best[i := best.argmax()] > domain.negligible:

@@ -16,14 +16,14 @@ from ..discretise.march import State
 from ..discretise.method import Method
 from ..estimate.errors import summed
 from ..estimate.trend import Trend
-from ..trial import ErrorTerm, Level, Refinement, Trial, TrialError
+from ..trial import ErrorTerm, Estimate, Level, Refinement, Trial, TrialError
 from ..work import Budget
 
 
 def history(
     method: Method[State], level: Level, first: Level, truncation: Array, budget: Budget
-) -> tuple[Trial, Array]:
-    """The result at `level` with its kept times, and their rows of its estimate.
+) -> tuple[Trial, Estimate]:
+    """The result at `level` with its kept times, and its estimate.
 
     No level is below the `first` of the search. `truncation` is the error from the width of the
     domain in each bin at t = 0, which is when X has longest to reach an end.
@@ -44,7 +44,7 @@ def history(
         *method.amplified_round_off(level, trial_at(level), budget),
         ErrorTerm("the width of the domain", truncation),
     ]
-    return trial, summed(window, 1 + len(trial.kept), trends, 0.0, unseen).by_bin[1:]
+    return trial, summed(window, len(trial.kept), trends, 0.0, unseen).whole
 
 
 def _together(refinements: tuple[Refinement, ...]) -> Refinement:

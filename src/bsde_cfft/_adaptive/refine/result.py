@@ -31,15 +31,20 @@ def solution_of(search: Search[State]) -> Solution:
     method, (trial, estimate, _) = search.method, search.best
     equation, request = method.equation.stepped, method.facts.request
     warn_of_omissions(trial.omissions, request.tolerance)
-    now = first = _snapshot(method, trial, trial.now, estimate[0])
-    if request.along_paths:  # the law of X at t = 0 is all at x0
-        first = replace(now, error=estimate.item(0, method.window.centre))
-    later = []
-    while trial.kept:  # each state is let go as its snapshot is made
-        later.append(_snapshot(method, trial, trial.kept.pop()(), estimate[1 + len(trial.kept)]))
-    history = (
-        request.history([first, *reversed(later)]) if len(estimate) > len(request.later) else ()
+    window, tolerance, later = method.window, request.tolerance, []
+    now = first = _snapshot(
+        method, trial, trial.now, *window.trusted(trial.now, estimate.y, tolerance), estimate.z
     )
+    if request.along_paths:  # the law of X at t = 0 is all at x0
+        first = replace(now, error=estimate.y.item(window.centre))
+    while trial.kept:  # each state is let go as its snapshot is made
+        whole, i = trial.kept.pop()(), len(trial.kept)
+        if request.along_paths:
+            known = window.within_reach(whole), estimate.mean_y.item(i), estimate.mean_z.item(i)
+        else:
+            known = *window.trusted(whole, estimate.kept_y[i], tolerance), estimate.kept_z.item(i)
+        later.append(_snapshot(method, trial, whole, *known))
+    history = request.history([first, *reversed(later)]) if len(later) == len(request.later) else ()
     counts = trial.steps, trial.cells, int(search.budget.spent)
     return Solution(
         now._profile,
@@ -54,10 +59,16 @@ def solution_of(search: Search[State]) -> Solution:
     )
 
 
-def _snapshot(method: Method[State], trial: Trial, whole: Profile, row: Array) -> Snapshot:
-    """From a profile of `trial`, and its row of the estimate."""
-    equation, request, z_error = method.equation, method.facts.request, row.item(-1)
-    profile, error = method.window.trusted(whole, row, request.tolerance)
+def _snapshot(
+    method: Method[State],
+    trial: Trial,
+    whole: Profile,
+    profile: Profile,
+    error: float,
+    z_error: float,
+) -> Snapshot:
+    """From a `whole` profile of `trial`, the part that is reported, and that part's errors."""
+    equation, request, z_error = method.equation, method.facts.request, float(z_error)
     is_along_paths = request.along_paths and profile.t > 0
     if not (is_along_paths and request.z_tolerance):  # or else `Method.with_z` has done it
         profile = method.with_final_z(profile, trial)

@@ -5,11 +5,11 @@ estimate/errors.py sums the error, and choice.py chooses. A search ends with a r
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Generic, NamedTuple
 
 import numpy as np
 
-from ..._checks import Array
 from ..._display.progress import log
 from ..._functions import NoZError
 from ..._solution import HistoryTooLarge
@@ -17,7 +17,7 @@ from ..discretise.march import State
 from ..discretise.method import Method
 from ..estimate.errors import Errors, summed
 from ..estimate.trend import Trend
-from ..trial import WIDER, GiveUp, Level, Trial, TrialError, no_z
+from ..trial import WIDER, Estimate, GiveUp, Level, Trial, TrialError, no_z
 from ..work import Budget, OutOfWork
 from .choice import PRESSING, Action, Choice, choose
 from .history import history
@@ -34,7 +34,7 @@ _RESOLVED = 100  # and after this many steps. Sooner than that, the step may jus
 
 class Best(NamedTuple):
     trial: Trial
-    estimate: Array  # as `Window` describes it
+    estimate: Estimate
     level: Level
 
 
@@ -49,7 +49,7 @@ class Search(Generic[State]):
         self.worst, self.level, self.first = method.window.worst, Level(), Level()
         self.trends = [Trend(refinement, self.worst) for refinement in method.refinements]
         self.best: Best | None = None
-        self.truncation: Array | float = math.inf if method.checks_domain else 0.0
+        self.truncation: Estimate | float = math.inf if method.checks_domain else 0.0
         self.truncation_at: Level | None = None
         self.failures: list[TrialError] = []
         self.trials: dict[Level, Trial | TrialError] = {}
@@ -82,9 +82,9 @@ class Search(Generic[State]):
         assert self.best is not None
         trial, estimate, level = self.best
         if not trial.kept and self.method.facts.request.later.size:
-            truncation = np.broadcast_to(self.truncation, estimate.shape)[0, :-1]
+            truncation = self.method.window.as_estimate(self.truncation, 0).y
             trial, later = history(self.method, level, self.first, truncation, budget)
-            self.best = Best(trial, np.vstack([estimate, later]), level)
+            self.best = Best(trial, replace(later, y=estimate.y, z=estimate.z), level)
 
     def least_error(self) -> float:
         return self.worst(self.best.estimate) if self.best else math.inf
@@ -106,7 +106,7 @@ class Search(Generic[State]):
         is_met = errors.total <= self.tolerance
         if is_met and self._update_larger_trends():  # an outdated estimate does not count
             return False
-        self._record(Best(trial, errors.by_bin, level), errors.total)
+        self._record(Best(trial, errors.whole, level), errors.total)
         if not is_met:
             is_exact, is_current = not self.trends, self.truncation_at == level
             self._act(
@@ -123,7 +123,7 @@ class Search(Generic[State]):
         # The first step along a single trend is certain, so the unseen errors can wait for it.
         unseen = [] if is_single and not is_measured else method.unseen_errors(level, trial)
         unseen += method.amplified_round_off(level, self._trial(level), self.budget)
-        return summed(method.window, 1 + len(trial.kept), self.trends, self.truncation, unseen)
+        return summed(method.window, len(trial.kept), self.trends, self.truncation, unseen)
 
     def _update_larger_trends(self) -> bool:
         """Bring up to date the first trend that is outdated and counts. True if there was one."""
@@ -233,7 +233,7 @@ class Search(Generic[State]):
         earlier, trend.differences = trend.differences, []
         trend.differences = [*earlier, self._measure(trend)]
 
-    def _measure(self, trend: Trend) -> Array:
+    def _measure(self, trend: Trend) -> Estimate:
         fine, coarse = (self._result(self.level.moved(trend.refinement.move, i)) for i in (0, -1))
         trend.measured_at = self.level
         return self.method.window.difference(fine, coarse)
@@ -261,7 +261,8 @@ class Search(Generic[State]):
                 if direction < 0:
                     raise
                 continue
-            differences.append(_DOMAIN_MARGIN * self.method.window.difference(trial, other))
+            difference = self.method.window.difference(trial, other)
+            differences.append(difference.map(lambda each: _DOMAIN_MARGIN * each))
             is_small = self.worst(differences[-1]) < PRESSING * self.tolerance
             if self.truncation_at is None or is_small:
                 break

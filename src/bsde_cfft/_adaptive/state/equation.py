@@ -288,7 +288,15 @@ class Equation:
 
         least = _PUSH_ERROR * np.abs([start.ravel(), rate(0, start.ravel())]).max(axis=0) / 1e3
         found = scipy.integrate.solve_ivp(
-            rate, (0, 1), start.ravel(), "LSODA", [1], rtol=_PUSH_ERROR, atol=least + 1e-100, lband=band, uband=band
+            rate,
+            (0, 1),
+            start.ravel(),
+            "LSODA",
+            [1],
+            rtol=_PUSH_ERROR,
+            atol=least + 1e-100,
+            lband=band,
+            uband=band,
         )
         y[..., past] = found.y.reshape(start.shape).T if found.success else np.nan
         return y

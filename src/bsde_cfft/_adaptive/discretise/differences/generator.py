@@ -140,7 +140,12 @@ class LineOperator:
         `own_rates` may hold those of an earlier iterate, which are then kept. Their upwinding could
         otherwise change with each iterate, and keep Newton's method from settling.
         """
-        stencil, drift, walls, driven = given.stencil, given.drift, self._walls(t, given, u), Driven()
+        stencil, drift, walls, driven = (
+            given.stencil,
+            given.drift,
+            self._walls(t, given, u),
+            Driven(),
+        )
         if given.rates:
             own_rates = rates = given.rates
         else:
@@ -166,7 +171,9 @@ class LineOperator:
             decay = decay - self._growth_at_walls(t, given, u, walls, rates, drift + driven.drift)
         return Linearised(value, rates, decay, own_rates)
 
-    def _driver(self, t: float, stencil: Stencil, at: Unknowns, sigma: Field, length: float) -> Driven:
+    def _driver(
+        self, t: float, stencil: Stencil, at: Unknowns, sigma: Field, length: float
+    ) -> Driven:
         """A derivative only guides Newton's method, so one that is not finite counts as zero."""
         x, f = stencil.x, self.equation.driver(t, stencil.x, at)
         _, by_y, by_z, by_gamma = self.equation.linearised(
@@ -201,7 +208,9 @@ class LineOperator:
         if "wall_driver" not in self.equation.functions:
             return [Wall(end, self.equation.problem.wall_driver) for end in self.walls]
         x, y = given.stencil.x[self.walls], u[self.walls]
-        return list(map(Wall, self.walls, self.equation.values("wall_driver", t, x, Unknowns(y, y))))
+        return list(
+            map(Wall, self.walls, self.equation.values("wall_driver", t, x, Unknowns(y, y)))
+        )
 
     def _growth_at_walls(
         self, t: float, given: Coefficients, u: Array, walls: list[Wall], rates: Rates, drift: Field
@@ -247,7 +256,9 @@ class LineOperator:
         at = Unknowns(u, given.volatility * stencil.slope(u), gamma)
         f, _, by_z, by_gamma = equation.linearised(t, x, at, length=stencil.span * len(x))
         # Just ahead of a front Y may undershoot a little, which that further diffusion outweighs.
-        half = given.volatility**2 / 2 + _for_fronts(stencil, given.volatility * finite_or_zero(by_z))
+        half = given.volatility**2 / 2 + _for_fronts(
+            stencil, given.volatility * finite_or_zero(by_z)
+        )
         backward = (
             np.fmax(-by_gamma - half * (1 + _ROUNDING), 0) * np.abs(gamma) * domain.probability(x)
         )

@@ -88,7 +88,9 @@ def around(plan: NodePlan, points: Sequence[float], thinness: float) -> NodePlan
     """`plan` with one cluster on each of these points and its own, all so many times thinner."""
     clusters = np.append(plan.clusters, _nearest(points, plan.axis))
     return replace(
-        plan, clusters=clusters[np.unique((clusters / _CLEARANCE).round(), return_index=True)[1]], thinness=max(thinness, plan.thinness)
+        plan,
+        clusters=clusters[np.unique((clusters / _CLEARANCE).round(), return_index=True)[1]],
+        thinness=max(thinness, plan.thinness),
     )
 
 
