@@ -18,6 +18,7 @@ from bsde_cfft._adaptive.trial import (
     FINER,
     SHORTER,
     ErrorTerm,
+    Estimate,
     GiveUp,
     Level,
     Refinement,

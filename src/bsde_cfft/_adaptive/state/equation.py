@@ -275,30 +275,28 @@ class Equation:
     def past_a_wall(self, t: float, x: Array, y: Array) -> Array:
         """Y at the points `x`, from `y` where the walls push them back to.
 
-        On the way back Y earns the wall driver, which is an ordinary differential equation at each
-        point. The result is NaN if that blows up.
+        On the way back Y earns the wall driver, which is an ordinary differential equation in the
+        distance. The result is NaN from where that blows up.
         """
-        y, past = y.copy(), np.flatnonzero(x != x.clip(*self.walls))
-        x, start = x[past], y[..., past].T  # each point's components side by side
-        distance, band = np.abs(x - x.clip(*self.walls)), start[0].size - 1
 
-        def rate(_: float, flat: Array) -> Array:
-            at = Unknowns(*[flat.reshape(start.shape).T] * 2)
-            return (distance * self.values("wall_driver", t, x, at)).T.ravel()
+        def rate(_: float, y: Array, wall: Array) -> Array:
+            at = Unknowns(*[y.reshape(*rows, 1)] * 2)
+            return self.values("wall_driver", t, wall, at).ravel()
 
-        least = _PUSH_ERROR * np.abs([start.ravel(), rate(0, start.ravel())]).max(axis=0) / 1e3
-        found = scipy.integrate.solve_ivp(
-            rate,
-            (0, 1),
-            start.ravel(),
-            "LSODA",
-            [1],
-            rtol=_PUSH_ERROR,
-            atol=least + 1e-100,
-            lband=band,
-            uband=band,
-        )
-        y[..., past] = found.y.reshape(start.shape).T if found.success else np.nan
+        y, rows = y.copy(), y.shape[:-1]
+        for wall, distance in zip(
+            self.walls[:, None], (self.walls[0] - x, x - self.walls[1]), strict=True
+        ):
+            if (past := (distance > 0) & (distance < np.inf)).any():
+                start, furthest = y[..., past.argmax()].ravel(), distance[past].max()
+                size = np.abs([start, furthest * rate(0, start, wall)]).max() or 1.0
+                errors = {"rtol": _PUSH_ERROR, "atol": _PUSH_ERROR * size / 1e3}
+                found = scipy.integrate.solve_ivp(
+                    rate, (0, furthest), start, "LSODA", dense_output=True, args=(wall,), **errors
+                )
+                y[..., past] = np.where(
+                    distance[past] > found.t[-1], np.nan, found.sol(distance[past])
+                )
         return y
 
     def coupled_coefficients(
