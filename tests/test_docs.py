@@ -24,6 +24,7 @@ def test_examples_print_what_they_claim_and_links_resolve(page, capsys):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            headings = [re.sub(r"\]\(.*\)", "", each) for each in headings]  # a link shows its text
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 

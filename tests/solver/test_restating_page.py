@@ -5,10 +5,12 @@ import re
 import numpy as np
 import pytest
 from oracles import ROOT
+from scipy.integrate import solve_ivp
 from scipy.signal import fftconvolve
 from scipy.stats import norm, poisson
 
 from tests.references import closed
+from tests.references.gallery import control
 
 X = np.linspace(-8, 8, 8001)
 MIDDLE = len(X) // 2
@@ -28,6 +30,17 @@ def bates():
         return closed.heston_log_moment(w, 1, 0.04, 2, 0.04, 0.3, -0.7) + jumps
 
     return closed.fourier_call(100, 100, 0.05, 1, log_moment)
+
+
+def heated():
+    """u_t = (u + u^3 / 3)_xx, by Fourier collocation."""
+    squares = np.arange(33) ** 2
+    start = np.cos(np.arange(64) * np.pi / 32)
+
+    def rate(t, u):
+        return np.fft.irfft(-squares * np.fft.rfft(u + u**3 / 3))
+
+    return solve_ivp(rate, (0, 0.5), start, rtol=1e-8, atol=1e-10).y[0, -1]
 
 
 def certainty_equivalent():
@@ -58,6 +71,9 @@ def test_each_example_has_its_answer(capsys):
         "bates": (bates(), 1e-3),
         "seen": (certainty_equivalent(), 2e-4),
         "field": (1.0, 5e-3),
+        "heated": (heated(), 1e-4),
+        "mixed": (np.array([2 * norm.cdf(1) - 1, 2 * (norm.pdf(1) - norm.sf(1))]), 1e-4),
+        "hundred": (control(100), 1e-6),
         "cylinder": (np.exp(-0.5) * (2 / np.pi) ** 0.5, 1e-4),
     }
     for name, (answer, tolerance) in answers.items():
