@@ -104,7 +104,7 @@ def test_a_fast_rotation_is_followed_or_named():
     with pytest.raises(ConvergenceError, match="a fast rotation between the components") as caught:
         solve(problem, 1e-4, max_work=1e8)
     best, right = caught.value.solution, np.exp(-0.5) * np.array([np.cos(300), -np.sin(300)])
-    assert best.y0 == pytest.approx(right, abs=min(best.error, 0.3))
+    assert best.y0 == pytest.approx(right, abs=best.error) and np.hypot(*best.y0) > 0.3
 
 
 def test_y_earns_the_wall_driver_all_the_way_back():

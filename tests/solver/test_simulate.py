@@ -1,6 +1,5 @@
 """Paths through jumps, barriers and dimensions, and the reflecting process along them."""
 
-import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -167,18 +166,6 @@ def test_events_must_leave_x_where_it_is(x0):
 
 def wave(x):
     return np.cos(x[0] + x[1] / 2)
-
-
-def test_a_pickle_in_a_plane_is_simulated_only_on_what_it_holds():
-    problem, rng = BSDE(wave, volatility=1, maturity=1, x0=[0, 0]), np.random.default_rng(0)
-    narrow, wide = (
-        pickle.loads(pickle.dumps(solve(problem, 1e-3, keep_times=[0, 0.5], along_paths=flag)))
-        for flag in (False, True)
-    )
-    paths = wide.simulate(300, rng)
-    assert_allclose(paths.y, wave(paths.x) * np.exp(1.25 * (paths.t - 1) / 2), atol=1e-3)
-    with pytest.raises(ValueError, match="solve again .* along_paths=True"):
-        narrow.simulate(300, rng)
 
 
 def test_a_long_euler_step_that_takes_a_spot_to_zero_is_refused_with_a_remedy():

@@ -95,7 +95,7 @@ def _check(
     if dimension(problem) > 1:
         raise ValueError(
             f"solve_on_grid takes one dimension, and x0={problem.x0} has {dimension(problem)} "
-            "dimensions; write the loop with a Convolution, or call solve()."
+            "dimensions; call solve(), or write the loop with a Convolution."
         )
     check_axis(problem, problem.x0, grid, boundary)
     if callable(problem.discount):

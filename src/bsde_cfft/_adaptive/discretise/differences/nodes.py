@@ -173,9 +173,8 @@ class NodePlan:
     def _even_range(self) -> tuple[float, float]:
         """In standard deviations: the part of the axis on which the cells do not grow."""
         axis = self.axis
-        # A fast-growing Y depends on the quantiles that lead the median. Under a range of drifts,
-        # even the nearest quantiles part from it.
-        leading = axis.quantiles[:, np.abs(SCORES) <= max(axis.steepness - 1, 0.5)] / axis.deviation
+        # A fast-growing Y depends on the quantiles that lead the median.
+        leading = axis.quantiles[:, np.abs(SCORES) <= axis.steepness - 1] / axis.deviation
         low = min(axis.quantiles[:, MEDIAN].min(), axis.reported[0]) / axis.deviation
         high = max(axis.quantiles[:, MEDIAN].max(), axis.reported[1]) / axis.deviation
         return min(low, leading.min() + 1), max(high, leading.max() - 1)
