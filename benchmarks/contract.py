@@ -80,6 +80,7 @@ def main():
     families = {family.__name__: family for family in FAMILIES}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.contract", description=__doc__)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--share", type=float, default=1, help="of each family's own count")
     parser.add_argument("--count", type=int, help="problems of each family (default: its own)")
     parser.add_argument(
         "--only", nargs="+", choices=families, metavar="FAMILY", help=", ".join(families)
@@ -91,15 +92,15 @@ def main():
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         pending = {}
         for family in map(families.get, options.only or families):
-            seeds = options.first_seed + np.arange(options.count or FAMILIES[family][1])
+            count = options.count or math.ceil(options.share * FAMILIES[family][1])
+            seeds = options.first_seed + np.arange(count)
             pending[family] = pool.map(partial(attempt, family), seeds.tolist())
         for family, results in pending.items():
             rows.append(summary(FAMILIES[family][0], results := list(results)))
             everything += results
     note = (
-        f"From `python -m benchmarks.contract --first-seed {options.first_seed}`; "
-        "docs/solver/accuracy.md "
-        f"has the method. {machine()}"
+        f"From `python -m benchmarks.contract --first-seed {options.first_seed} --share "
+        f"{options.share:g}`; docs/solver/accuracy.md has the method. {machine()}"
     )
     table = Table("The error contract", note, COLUMNS, [*rows, summary("**all**", everything)])
     if options.only or options.count:  # a part of the run does not replace the published whole
