@@ -39,9 +39,8 @@ def first_guess(equation: Equation) -> Learned:
     space, at_x0 = state_space(equation, timeline, {}), np.zeros((1, len(SCORES)))
     (lamperti,), (found,) = space.lampertis, space.quantiles(at_x0, at_x0)
     likely, distant = (lamperti.x(np.interp(s, SCORES, found.w[-1])) for s in (_LIKELY, _DISTANT))
-    return Learned(
-        **system.guessed_gain(equation.system, timeline.times[::3], likely, distant)._asdict()
-    )
+    gain = system.guessed_gain(equation.system, timeline.times[::3], likely, distant)
+    return Learned(**gain._asdict())
 
 
 def find_domain(equation: Equation, request: Request, learned: Learned) -> Domain:

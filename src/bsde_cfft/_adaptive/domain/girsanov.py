@@ -83,9 +83,8 @@ class DriftTable(NamedTuple):
             return np.array([q.at(t) for t in diffused.times]), q.deviation
 
         # Only the change is taken, for in several dimensions one axis does not show all of X.
-        (plain, usual), (low, below), (high, above) = map(
-            under, (0 * self.low, self.low, self.high)
-        )
+        plain, usual = under(0 * self.low)
+        (low, below), (high, above) = under(self.low), under(self.high)
         w = lamperti.clip(diffused.w + np.where(SIDE < 0, low, high) - plain)
         return Quantiles(diffused.times, w, diffused.deviation + max(below, above, usual) - usual)
 

@@ -71,13 +71,12 @@ def gain(system: System, times: list[float], x: Array, y: Array) -> Gain:
             system.m
         )
         norms = np.abs(expm(np.multiply.outer(_TIMES, beyond))).sum(axis=2)
-        of_waves = min(_of_waves(system, t, x, *each) for each in zip(sides, by_z, strict=True))
+        of_waves = _of_waves(system, t, x, sides, by_z)
         # No wider domain helps against a wave that grows in place, so it counts as amplifying too.
         transfer = max(transfer, finite_or_zero(norms).max(), np.exp(of_waves - growth))
         growth = max(growth, of_waves)
-        turning = max(
-            turning, np.abs(values.imag * (values.real > -_DAMPED)).max(axis=2).min(0).max()
-        )
+        angles = np.abs(values.imag * (values.real > -_DAMPED)).max(axis=2)
+        turning = max(turning, angles.min(axis=0).max())
     # A mix of m rows also shows each of them m times too small.
     return Gain(growth, system.m * min(transfer, MAX_AMPLIFICATION), turning)
 
@@ -85,23 +84,24 @@ def gain(system: System, times: list[float], x: Array, y: Array) -> Gain:
 def _of_waves(system: System, t: float, x: Array, exponents: Array, by_z: Array) -> float:
     """The log of the growth of the fastest wave exp(ikx), where the coupling is strongest.
 
-    `exponents` holds A times the maturity. Components that diffuse unequally, or that drive each
-    other through z, can make a wave grow although a constant does not.
+    `exponents` holds A times the maturity. It and `by_z` have an entry for each side of the
+    differences. Components that diffuse unequally, or that drive each other through z, can make a
+    wave grow although a constant does not.
     """
-    points = np.unique([np.abs(each).sum(axis=(1, 2)).argmax() for each in (exponents, by_z)])
+    points = np.unique([np.abs(each[1]).sum(axis=(1, 2)).argmax() for each in (exponents, by_z)])
     sigma = system.sample("volatility", t, x[points])
-    b = by_z[points] * sigma.T[:, None] + _diagonal(system.sample("drift", t, x[points]))
-    k = _WAVES[:, None, None, None] / (np.abs(sigma).max() * system.maturity**0.5)
-    symbols = exponents[points] + (1j * k * b - k**2 * _diagonal(sigma**2 / 2)) * system.maturity
-    return _eigenvalues(symbols.reshape(-1, system.m, system.m)).real.max()
+    b = by_z[:, points] * sigma.T[:, None] + _diagonal(system.sample("drift", t, x[points]))
+    k = _WAVES.reshape(-1, 1, 1, 1, 1) / (np.abs(sigma).max() * system.maturity**0.5)
+    symbols = exponents[:, points] + (1j * k * b - k**2 * _diagonal(sigma**2 / 2)) * system.maturity
+    rates = _eigenvalues(symbols.reshape(-1, system.m, system.m)).real.max(axis=1)
+    return rates.reshape(symbols.shape[:3]).min(axis=1).max()
 
 
 def _at_walls(system: System, times: list[float], x: Array, y: Array) -> float:
     """The log of the growth that the wall driver causes, from the Y nearest to each wall."""
     walls, rates = system.walls[np.isfinite(system.walls)], [0.0]
-    y = y[
-        :, len(x) - 1 - np.abs(x[::-1, None] - walls).argmin(axis=0)
-    ]  # the last points have the whole of Y
+    # The last copy of each point has the whole of Y.
+    y = y[:, ::-1][:, np.abs(x[::-1, None] - walls).argmin(axis=0)]
     for t in times if "wall_driver" in system.functions else ():
         by_y, _ = _jacobians(system, t, walls, Unknowns(y, 0 * y), 1, "wall_driver")
         rates.append(rate_from_wall(system, t, walls, _eigenvalues(by_y).real.max(axis=1)).max())

@@ -105,13 +105,11 @@ def _values_taken(facts: Facts, profiles: list[Profile], now: Profile) -> tuple[
 def _check_system(system: System, facts: Facts, known: Learned, x: Array, at: Unknowns) -> None:
     some = slice(None, None, 5 * len(_BETWEEN) + 3)
     found = gain(system, facts.timeline.times[::3], x[some], at.y[:, some])
-    is_faster = found.growth > max(STRONG, 2 * known.growth) or found.turning > max(
-        STRONG, 2 * known.turning
-    )
+    rates = (found.growth, known.growth), (found.turning, known.turning)
+    is_faster = any(rate > max(STRONG, 2 * guess) for rate, guess in rates)
     if is_faster or found.amplification > LARGER * known.amplification:
-        learned = replace(
-            known, **{n: max(v, getattr(known, n)) for n, v in found._asdict().items()}
-        )
+        larger = {name: max(each, getattr(known, name)) for name, each in found._asdict().items()}
+        learned = replace(known, **larger)
         raise Misjudged(learned, "the effect of the components on each other")
 
 
@@ -167,9 +165,8 @@ def _drift_table(facts: Facts, index: int, profiles: list[Profile]) -> DriftTabl
     process, rows = marginal(equation, 0), []
 
     def lengths(x: Array) -> Array:
-        return np.reshape(
-            [a.length(row) for a, row in zip(axes, np.atleast_2d(x), strict=True)], x.shape
-        )
+        pairs = zip(axes, np.atleast_2d(x), strict=True)
+        return np.reshape([each.length(row) for each, row in pairs], x.shape)
 
     for profile in profiles:
         low, middle, high = np.array([a.at(profile.t, _TRUSTED) for a in axes]).T[..., None]

@@ -32,9 +32,8 @@ def solution_of(search: Search[State]) -> Solution:
     equation, request = method.equation.stepped, method.facts.request
     warn_of_omissions(trial.omissions, request.tolerance)
     window, tolerance, later = method.window, request.tolerance, []
-    now = first = _snapshot(
-        method, trial, trial.now, *window.trusted(trial.now, estimate.y, tolerance), estimate.z
-    )
+    known = *window.trusted(trial.now, estimate.y, tolerance), estimate.z
+    now = first = _snapshot(method, trial, trial.now, *known)
     if request.along_paths:  # the law of X at t = 0 is all at x0
         first = replace(now, error=estimate.y.item(window.centre))
     while trial.kept:  # each state is let go as its snapshot is made

@@ -3,6 +3,7 @@
 The domain and the examination ask where X goes, how large Y is, and where and when a function has a
 kink. One scalar equation can answer that for all the components, so those stages see only the
 `Summary`. What it hides is how the driver and the events mix them, which domain/system.py measures.
+Each stage is given the summary. One that needs the rows finds them in its attribute `system`.
 """
 
 from collections.abc import Callable
