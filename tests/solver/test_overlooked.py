@@ -18,6 +18,18 @@ def system(terminal, **parts):
     return VectorBSDE(terminal, **{"volatility": 1, "maturity": 1} | parts)
 
 
+def bachelier(strike, variance):
+    d = -strike / variance**0.5
+    return variance**0.5 * (d * norm.cdf(d) + norm.pdf(d))
+
+
+def is_right_or_refused(problem, right, tolerance):
+    try:
+        return solve(problem, tolerance, max_work=1.2e8).y0 == pytest.approx(right, abs=tolerance)
+    except ConvergenceError as error:
+        return "max_work" in str(error)
+
+
 @pytest.mark.parametrize(
     ("strike", "speeds", "levels", "sigma", "switching", "maturity"),
     [
@@ -43,8 +55,37 @@ def test_a_driver_that_undoes_the_reversion(options):
         driver=lambda t, x, y, z: x * z,
         maturity=30,
     )
-    d = -9 / 30**0.5
-    check(problem, 30**0.5 * (d * norm.cdf(d) + norm.pdf(d)), 1e-4, **options)
+    check(problem, bachelier(9, variance=30), 1e-4, **options)
+
+
+def test_a_driver_that_undoes_it_only_near_maturity():
+    problem = brownian(
+        lambda x: np.maximum(x - 1.5, 0),
+        drift=lambda t, x: -50 * x,
+        driver=lambda t, x, y, z: 50 * x * z * (t > 9),
+        maturity=10,
+    )
+    check(problem, bachelier(1.5, variance=1.01), 1e-4)
+
+
+def test_a_brief_drift_in_one_regime():
+    problem = system(
+        lambda x: [np.maximum(x - 8, 0)] * 2,
+        drift=lambda t, x: [0, 200 * (0.7 < t < 0.74)],
+        volatility=0.5,
+    )
+    assert solve(problem, 0.05).y0 == pytest.approx([0, bachelier(0, variance=0.25)], abs=0.05)
+
+
+def test_a_driver_that_moves_one_coordinate_by_the_other():
+    # The second coordinate gains four times the integral of the first.
+    problem = brownian(
+        lambda x: np.maximum(x[1] - 3, 0),
+        driver=lambda t, x, y, z: 4 * x[0] * z[1] / 0.2,
+        volatility=np.diag([1, 0.2]),
+        x0=[0, 0],
+    )
+    check(problem, bachelier(3, variance=16 / 3 + 0.04), 1e-2)
 
 
 def valley(x):
@@ -107,6 +148,22 @@ def test_a_fast_rotation_is_followed_or_named():
     assert best.y0 == pytest.approx(right, abs=best.error) and np.hypot(*best.y0) > 0.3
 
 
+def test_a_damped_rotation_of_a_large_y_is_not_lost():
+    problem = system(
+        lambda x: [np.exp(x), 0],
+        driver=lambda t, x, y, z: [500 * y[1] - 32 * y[0], -500 * y[0] - 32 * y[1]],
+        volatility=8,
+    )
+    assert is_right_or_refused(problem, [np.cos(500), -np.sin(500)], 0.05)
+
+
+def test_a_wave_that_a_fast_drift_carries_is_not_flattened():
+    problem = system(
+        lambda x: [np.cos(x)] * 2, drift=100 * np.pi, driver=lambda t, x, y, z: y[::-1] - y
+    )
+    assert is_right_or_refused(problem, np.exp(-0.5), 1e-2)
+
+
 def test_y_earns_the_wall_driver_all_the_way_back():
     problem = brownian(
         np.ones_like,
@@ -128,11 +185,16 @@ def porous(terminal, growth=0, **parts):
     return SecondOrderBSDE(terminal, driver=driver, volatility=1, **parts)
 
 
+def mound(x, t):
+    return t ** (-1 / 3) * np.maximum(1 - x**2 / (12 * t ** (2 / 3)), 0)
+
+
+def test_a_mound_spreads_from_beyond_the_reach_of_the_given_volatility():
+    check(porous(lambda x: mound(x, 1e-5), maturity=0.004, x0=0.52), mound(0.52, 0.00401), 0.1)
+
+
 @pytest.mark.parametrize("damp", [0, 1e-4])
 def test_the_front_of_barenblatts_solution_moves(damp):
-    def mound(x, t):
-        return t ** (-1 / 3) * np.maximum(1 - x**2 / (12 * t ** (2 / 3)), 0)
-
     problem = porous(lambda x: mound(x, 0.001) + damp, maturity=0.009, x0=0.2, walls=(-1, 1))
     check(problem, mound(0.2, 0.01), 1e-2, slack=damp)
 

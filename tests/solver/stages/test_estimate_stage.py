@@ -116,8 +116,8 @@ def test_a_drift_that_the_solution_adds_is_reported_only_if_the_domain_did_not_a
     _check_drift(facts, Learned(), [profile_of(0.5, lambda x: x, X)])
     with pytest.raises(Misjudged) as caught:
         _check_drift(facts, Learned(), [profile_of(0.5, lambda x: 9 * x, X)])
-    (table,) = caught.value.learned.drifts
-    assert table.high == pytest.approx(9, rel=1e-4)
+    (drifts,) = caught.value.learned.drifts
+    assert drifts(0.5, X) == pytest.approx(9, rel=1e-4)
 
 
 class MadeUp(Method):

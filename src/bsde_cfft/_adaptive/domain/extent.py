@@ -50,9 +50,10 @@ def find_extent(
     added = girsanov.guess_added_drift(space, diffused)
     speeds = _added_speeds(equation, request, added, diffused)
     drifted = space.quantiles(starts, speeds) if speeds.any() else list(diffused)
-    for table in learned.drifts:
-        axis = table.axis
-        drifted[axis] = drifted[axis].including(table.followed(space, diffused[axis], starts[axis]))
+    for carried in space.under(learned.drifts, learned.after) if learned.drifts else ():
+        followed = carried.quantiles(starts, 0 * speeds)
+        drifted = [old.including(new) for old, new in zip(drifted, followed, strict=True)]
+        space = replace(space, paths=carried.paths)
     jumps = find_jumps(equation, space.lampertis[0], drifted[0].deviation, request.strictest)
     reached, is_moved = _add_jumps_and_events(space, drifted, starts, speeds, jumps, learned)
     widened = _add_margin(space, reached)

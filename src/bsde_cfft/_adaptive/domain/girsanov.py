@@ -3,22 +3,21 @@
 By Girsanov's theorem a driver f acts on small changes of Y as the added drift volatility df/dz
 would, and the drift of an FBSDE depends on Y outright. The domain must allow for both. A range of
 constant speeds is guessed from the terminal function. estimate/guesses.py then measures the drift
-on the solution, as a function of x, and the quantiles of X are followed under that.
+on the solution, as a function of t and x, and the quantiles of X are followed under that.
 
 Points are in x, with the shape (points,) in one dimension and (d, points) in more. A gradient has
 the shape of its points, and Y and gamma have the shape (points,).
 """
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._checks import Array, Function, finite_or_zero
 from ..state.equation import Equation, Unknowns
 from .marginal import Marginal
-from .quantiles import SCORES, SIDE, Quantiles, trace
-from .second_order import terminal_unknowns
+from .quantiles import Quantiles
+from .second_order import terminal_unknowns, volatility_with
 from .state_space import StateSpace
 from .system import speeds
 
@@ -27,6 +26,9 @@ _WIDE = 3.0  # drifts that differ by more than this by maturity build a front
 _REACH = 6.0  # X is hardly ever further from its median
 _NEAR = np.linspace(-_REACH, _REACH, 49)  # where the drift is sampled in one dimension
 _DISTANT = _REACH * 1.1 ** np.arange(1, 97)  # where a front may start, up to 5e4
+_CLOSELY = np.geomspace(_REACH / 2, _DISTANT[-1], 2000)  # the same for a narrow mound that spreads
+_SPREAD = 2.0  # how far a value gets, under the volatility that it causes itself
+_RAISED = 2.0  # times the volatility at x0: the margins of the domain cover a smaller one
 _ON_RAYS = np.array([1.0, 2.0])  # where the drift is sampled in several dimensions
 _SLOPE_STEP = 1e-6  # smaller loses a slope to round-off, and larger blurs a kink
 
@@ -57,38 +59,6 @@ class AddedDrift:
         return AddedDrift(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
 
 
-class DriftTable(NamedTuple):
-    """The least and the greatest added drift along one axis, at a few times. All is in x."""
-
-    axis: int
-    times: Array
-    x: Array
-    low: Array  # shape (times, points)
-    high: Array
-
-    def followed(self, space: StateSpace, diffused: Quantiles, start: Array) -> Quantiles:
-        """Where those `diffused` quantiles go if the lower take `low`, and the upper `high`.
-
-        By the comparison theorem, these bound a path that takes any drift between the two.
-        """
-        process, lamperti = space.processes[self.axis], space.lampertis[self.axis]
-
-        def under(added: Array) -> tuple[Array, float]:
-            def drift(t: float, x: Array) -> Array:
-                # Beyond the table the sum is held, for its two parts may cancel.
-                x, row = x.clip(self.x[0], self.x[-1]), added[np.abs(self.times - t).argmin()]
-                return process.at("drift", t, x) + np.interp(x, self.x, row)
-
-            q = trace(replace(process, drift=drift), lamperti, space.timeline, start, 0 * SCORES)
-            return np.array([q.at(t) for t in diffused.times]), q.deviation
-
-        # Only the change is taken, for in several dimensions one axis does not show all of X.
-        plain, usual = under(0 * self.low)
-        (low, below), (high, above) = under(self.low), under(self.high)
-        w = lamperti.clip(diffused.w + np.where(SIDE < 0, low, high) - plain)
-        return Quantiles(diffused.times, w, diffused.deviation + max(below, above, usual) - usual)
-
-
 def guess_added_drift(space: StateSpace, found: list[Quantiles]) -> AddedDrift:
     """The range of the added drift if Y is the terminal function and X has these quantiles."""
     if space.equation.is_linear and not space.equation.system:
@@ -98,6 +68,8 @@ def guess_added_drift(space: StateSpace, found: list[Quantiles]) -> AddedDrift:
     low, high = _range_near_median(space, found[0])
     # A front is found from chords, whose slopes do not belong with the gamma at their far ends.
     fronts = [] if space.equation.is_second_order else _drifts_of_fronts(space, found[0])
+    if space.equation.has("SecondOrderBSDE", "FBSDE"):
+        fronts += _drifts_of_spreading(space, found[0])
     return AddedDrift(np.array([min([low, *fronts])]), np.array([max([high, *fronts])]))
 
 
@@ -185,6 +157,25 @@ def _drifts_of_fronts(space: StateSpace, found: Quantiles) -> list[float]:
         # Otherwise X need not go far past the last point that does.
         if arrives.any() and not arrives[-1]:
             drifts.append(sign * min(toward[arrives].max(), 2 * _DISTANT[arrives][-1]))
+    return drifts
+
+
+def _drifts_of_spreading(space: StateSpace, found: Quantiles) -> list[float]:
+    """The same for a distant value that raises the volatility, and so spreads to x0 by itself."""
+    equation, lamperti, drifts = space.equation, space.lampertis[0], []
+    own = _SPREAD * found.deviation * lamperti.volatility(lamperti.x0)
+    for sign, end_of_cover in zip((-1, 1), found.w[0, [0, -1]], strict=True):
+        start = found.median[-1] + end_of_cover
+        x = lamperti.x(start + sign * found.deviation * _CLOSELY)
+        try:
+            sigma = [volatility_with(equation, t, x) for t in space.timeline.times[::3]]
+        except (ArithmeticError, LookupError, ValueError):  # a function need not exist so far off
+            continue
+        spread = _SPREAD * np.fmax.reduce(sigma) * equation.maturity**0.5
+        # A value counts only if it gets further than one at x0 does.
+        arrives = np.abs(x - lamperti.x(start)) < np.where(spread > _RAISED * own, spread, 0)
+        if arrives.any() and not arrives[-1]:
+            drifts.append(sign * _CLOSELY[arrives][-1])
     return drifts
 
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 
 from ..._checks import Array, Function
 from ..state.equation import Unknowns
-from .girsanov import DriftTable
+from .paths import Drifts
 
 
 @dataclass(frozen=True)
 class Learned:
     """Points have the shape (points,) in one dimension and (d, points) in more."""
 
-    drifts: tuple[DriftTable, ...] = ()  # that solutions have added to X
+    drifts: tuple[Drifts, ...] = ()  # that solutions have added to X
     growth: float = 0.0  # as `growth.bounded_growth` gives it
     values: tuple[Array, Unknowns] | None = None  # points in x, and the Y and Z found there
     after: Mapping[float, Function] = field(default_factory=dict)  # Y just after some dates

@@ -5,13 +5,13 @@ variance. The paths take Euler steps from a fixed seed, and follow the events th
 only place the grid: no result is computed from them, and the domain is checked afterwards.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..._checks import Array
+from ..._checks import Array, finite_or_zero
 from ..._functions import COEFFICIENTS
 from ..._numerics.coordinates import AxisMap, Coordinates
 from ..state.equation import Equation, Unknowns
@@ -30,6 +30,9 @@ TAIL_SCORE = 2.8  # the furthest score that the paths measure well
 NARROWEST = 0.5  # of a standard deviation: the least that each further score adds
 _UNREACHABLE = 20.0  # standard deviations from x0 to a boundary
 _NO_SPREAD = 1e-9  # of the distance travelled: a spread below this is rounding
+_SECANT = 0.1  # standard deviations: an added drift is itself a difference, so it needs a long step
+
+Drifts = Callable[[float, Array], Array]  # of t and x, as `girsanov.added_drifts` gives them
 
 
 @dataclass(frozen=True)
@@ -39,22 +42,28 @@ class SamplePaths:
     times: Array
     x: Array  # shape (times, d, paths), in x
     is_moved: bool  # whether any event moves X
+    has_added_drift: bool = False
 
 
 def simulate(
-    equation: Equation, lampertis: Sequence[Lamperti], timeline: Timeline, after: Afters
+    equation: Equation,
+    lampertis: Sequence[Lamperti],
+    timeline: Timeline,
+    after: Afters,
+    added: Drifts | None = None,
 ) -> SamplePaths:
+    """Each branch of an `added` drift is taken by an equal share of the paths."""
     maturity, rng = equation.maturity, np.random.default_rng(0)
     coordinates = Coordinates.along_axes([_stepping_map(each, maturity) for each in lampertis])
     low, high = _ends(lampertis)
     x = np.repeat(np.array([[each.x0] for each in lampertis]), _PATHS, axis=1)
-    even = np.linspace(0, maturity, step_count(equation, lampertis) + 1)
+    even = np.linspace(0, maturity, step_count(equation, lampertis, added) + 1)
     times = np.unique(np.concatenate([even, timeline.edges, list(equation.dates)])).tolist()
     recorded = {times[i] for i in np.linspace(0, len(times) - 1, _RECORDS + 1).astype(int)}
 
     limits = np.abs([each.limits for each in lampertis]).T[..., None]
     is_low_far, is_high_far = limits > _UNREACHABLE * maturity**0.5
-    overshoot = np.zeros(x.shape)
+    overshoot, every = np.zeros(x.shape), np.arange(_PATHS)
     records, is_moved = [], False
     for t, later in zip(times, [*times[1:], maturity], strict=True):
         moved = moved_by_events(equation, t, x, after)
@@ -65,6 +74,9 @@ def simulate(
             records.append((t, x))
         if dt := later - t:
             drift, sigma = (equation.sample(name, t + dt / 2, x) for name in COEFFICIENTS)
+            if added:
+                branches = added(t + dt / 2, x)
+                drift = drift + branches[every % len(branches), :, every].T
             noise = rng.standard_normal((equation.d, _PATHS // 2)) * dt**0.5
             move = drift * dt + np.einsum("ijp,jp->ip", sigma, np.hstack([noise, -noise]))
             slope, curvature = coordinates.derivatives(x)
@@ -78,9 +90,8 @@ def simulate(
             is_far = (is_low_far & (stepped < low)) | (is_high_far & (stepped > high))
             x = np.where(is_far, (x + inside) / 2, inside)
             overshoot = np.where(is_far | np.isinf(stepped), 0.0, stepped - inside)
-    return SamplePaths(
-        np.array([t for t, _ in records]), np.array([x for _, x in records]), is_moved
-    )
+    when, where = map(np.array, zip(*records, strict=True))
+    return SamplePaths(when, where, is_moved, added is not None)
 
 
 def quantiles_of(paths: SamplePaths, axis: int, lamperti: Lamperti, start: Array) -> Quantiles:
@@ -129,9 +140,15 @@ def _ends(lampertis: Sequence[Lamperti]) -> Array:
     return np.array([[end.x for end in each.boundaries] for each in lampertis]).T[..., None]
 
 
-def step_count(equation: Equation, lampertis: Sequence[Lamperti]) -> int:
-    jacobian = drift_jacobian(equation, lampertis) * equation.maturity
-    rates = np.append(np.linalg.eigvals(jacobian), np.diag(jacobian))
+def step_count(
+    equation: Equation, lampertis: Sequence[Lamperti], added: Drifts | None = None
+) -> int:
+    maturity, jacobians = equation.maturity, drift_jacobian(equation, lampertis)[None]
+    if added:
+        h = np.array([each.x(_SECANT * maturity**0.5) - each.x0 for each in lampertis])
+        drifts = added(maturity / 2, equation.inner_start + np.column_stack([np.diag(h), 0 * h]))
+        jacobians = jacobians + finite_or_zero((drifts[..., :-1] - drifts[..., -1:]) / h)
+    rates = np.append(np.linalg.eigvals(jacobians), np.einsum("bii->bi", jacobians)) * maturity
     # Euler's steps turn a circle into a spiral, which grows by exp(angle^2 / (2 steps)).
     turning = rates.imag**2 / (1 + np.abs(rates.real))
     return int(np.clip(_STEPS_PER_RATE * max(np.abs(rates).max(), turning.max()), *_STEPS))

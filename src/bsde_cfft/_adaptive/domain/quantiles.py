@@ -43,8 +43,10 @@ class Quantiles:
         return self.w[min(int(self.times.searchsorted(t)), len(self.times) - 1)]
 
     def including(self, other: "Quantiles") -> "Quantiles":
-        """The outer of the two on each side, with this median. They have the same times."""
-        w = np.where(SIDE, SIDE * np.maximum(SIDE * self.w, SIDE * other.w), self.w)
+        """The outer of the two on each side, with these times and this median."""
+        outer = SIDE * self.w
+        np.maximum.at(outer, self.times.searchsorted(other.times), SIDE * other.w)
+        w = np.where(SIDE, SIDE * outer, self.w)
         return Quantiles(self.times, w, max(self.deviation, other.deviation))
 
 

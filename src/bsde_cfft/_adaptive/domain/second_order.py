@@ -45,6 +45,18 @@ def effective_volatility(equation: Equation, t: float, x: Array) -> Array:
     return np.sqrt(np.maximum(largest, least))[:-1]
 
 
+def volatility_with(equation: Equation, t: float, sources: Array) -> Array:
+    """The volatility at x0, if Y had there the value and the derivatives of g at the `sources`.
+
+    This suits an FBSDE too.
+    """
+    x, (at, length) = equation.inner_start + 0 * sources, terminal_unknowns(equation, t, sources)
+    variance = equation.sample("volatility", t, x, at) ** 2
+    if equation.is_second_order and equation.has("driver"):
+        variance = variance + 2 * equation.linearised(t, x, at, length=length).by_gamma
+    return np.sqrt(variance)
+
+
 def terminal_unknowns(equation: Equation, t: float, x: Array) -> tuple[Unknowns, Array]:
     """Y = g, Z = volatility g' and gamma = g'', and the length over which g is taken to vary."""
     x, length = _clear_of_barriers(equation, x)
@@ -68,7 +80,8 @@ def terminal_unknowns(equation: Equation, t: float, x: Array) -> tuple[Unknowns,
     # Gamma is kept away from zero, where a driver may have a kink or a pole.
     least = _LEAST_CURVATURE * (np.abs(y) + np.abs(slope * length)) / length**2
     gamma = np.copysign(np.maximum(np.abs(gamma), least + _TINY_GAMMA), gamma)
-    return Unknowns(y, equation.sample("volatility", t, x) * slope, gamma), length
+    sigma = equation.sample("volatility", t, x, Unknowns(y, 0 * y))
+    return Unknowns(y, sigma * slope, gamma), length
 
 
 def _clear_of_barriers(equation: Equation, x: Array) -> tuple[Array, Array]:

@@ -4,9 +4,9 @@ The boundaries of an axis are found on the line through x0. Elsewhere the other 
 carry X through what is a zero of the volatility on that line. They then act on it as noise does.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .boundaries import Kind
 from .events import Afters
 from .lamperti import Lamperti, transform
 from .marginal import Marginal, marginal
-from .paths import SamplePaths, quantiles_of, simulate
+from .paths import Drifts, SamplePaths, quantiles_of, simulate
 from .quantiles import SCORES, Quantiles, trace
 from .timeline import Timeline
 
@@ -46,7 +46,9 @@ class StateSpace:
     @property
     def is_simulated(self) -> bool:
         """Whether the quantiles come from the paths, as they must unless those are Gaussian."""
-        return bool(self.paths and (self.paths.is_moved or not self.has_constant_coefficients))
+        if not (paths := self.paths):
+            return False
+        return paths.is_moved or paths.has_added_drift or not self.has_constant_coefficients
 
     @cached_property
     def loadings(self) -> Array:
@@ -78,6 +80,25 @@ class StateSpace:
                 q = trace(self.processes[axis], lamperti, self.timeline, start, speeds[axis])
             found.append(q)
         return found
+
+    def under(self, added: Sequence[Drifts], after: Afters) -> list["StateSpace"]:
+        """X under any branch of these `added` drifts, or under none.
+
+        By the comparison theorem, the least and the greatest drift bound that in one dimension.
+        """
+        equation, process = self.equation, self.processes[0]
+
+        def branches(t: float, x: Array) -> Array:
+            return np.vstack([np.zeros((1, equation.d, x.shape[-1])), *(f(t, x) for f in added)])
+
+        def drift(extreme: Callable[..., Array], t: float, x: Array) -> Array:
+            return process.at("drift", t, x) + extreme(branches(t, x)[1:, 0], axis=0)
+
+        if equation.d > 1:
+            paths = simulate(equation, self.lampertis, self.timeline, after, branches)
+            return [replace(self, paths=paths)]
+        bounds = (replace(process, drift=partial(drift, each)) for each in (np.min, np.max))
+        return [replace(self, processes=[each]) for each in bounds]
 
     def rays(self, rows: Sequence[Array], scores: Array) -> Array:
         """Points x of shape (d, RAYS * len(scores)), at these scores along fixed random directions.

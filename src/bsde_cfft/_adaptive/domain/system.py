@@ -23,7 +23,7 @@ _ON_THE_WAY = np.array([0.0, 0.25, 0.5, 0.75, 1.0])  # parts of Y that a front p
 _SECANT = 3e-2  # of the size of a component: a narrower step would take a root or a jump for growth
 _SLOPE_STEP = 1e-4  # the same in z, where a longer step would take a bend for a drift
 _WAVES = np.geomspace(1, 300, 20)  # radians to a standard deviation; more find a sharper peak
-_DAMPED = 30.0  # e-folds by maturity: the rotation of a mode that decays so much does not matter
+_DAMPED = 30.0  # e-folds from the size of Y to a negligible one, until both are known
 _TIMES = (1e-4, 1e-2, 1.0)  # parts of the maturity at which the transfer of an error is read
 
 
@@ -54,8 +54,11 @@ def guessed_gain(system: System, times: list[float], likely: Array, distant: Arr
     return found._replace(amplification=found.amplification * _of_events(system, likely))
 
 
-def gain(system: System, times: list[float], x: Array, y: Array) -> Gain:
-    """Where Y has the values `y` at the points `x`, or a part of them."""
+def gain(system: System, times: list[float], x: Array, y: Array, damped: float = _DAMPED) -> Gain:
+    """Where Y has the values `y` at the points `x`, or a part of them.
+
+    The rotation of a mode does not matter if the mode is `damped` by so many e-folds.
+    """
     x, y = np.tile(x, len(_ON_THE_WAY)), np.hstack([part * y for part in _ON_THE_WAY])
     growth, transfer, turning = _at_walls(system, times, x, y), 1.0, 0.0
     for t in times if system.has("driver") or "discount" not in system.shared else ():
@@ -75,7 +78,7 @@ def gain(system: System, times: list[float], x: Array, y: Array) -> Gain:
         # No wider domain helps against a wave that grows in place, so it counts as amplifying too.
         transfer = max(transfer, finite_or_zero(norms).max(), np.exp(of_waves - growth))
         growth = max(growth, of_waves)
-        angles = np.abs(values.imag * (values.real > -_DAMPED)).max(axis=2)
+        angles = np.abs(values.imag * (values.real > -damped)).max(axis=2)
         turning = max(turning, angles.min(axis=0).max())
     # A mix of m rows also shows each of them m times too small.
     return Gain(growth, system.m * min(transfer, MAX_AMPLIFICATION), turning)

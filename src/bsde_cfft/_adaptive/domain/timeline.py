@@ -37,6 +37,13 @@ class Timeline:
         brief = ends[shortest] + np.outer([_UNEVEN / 2, _UNEVEN], np.diff(ends)[shortest])
         return np.union1d(sample_times(0.0, self.maturity), brief).tolist()
 
+    def middles(self, count: int) -> list[float]:
+        """`times`, and the middle of each panel between the edges, or of about `count` panels."""
+        ends = np.concatenate([[0], self.edges, [self.maturity]])
+        return np.union1d(
+            (ends[1:] + ends[:-1])[:: len(ends) // count + 1] / 2, self.times
+        ).tolist()
+
     def times_for(self, *names: str) -> list[float]:
         """The times at which these functions must be sampled: one, if they ignore t."""
         return self.times if self.changes(*names) else self.times[:1]

@@ -3,7 +3,7 @@
 The domain reads the driver and the events with the terminal function in place of Y. A trial on a
 wider domain does not show all that this can miss. These are the guesses, and their checks:
 
-    the drift that the solution adds to X       measured on the solution, as a function of x
+    the drift that the solution adds to X       measured on the solution, as a function of t and x
     the growth of Y in the driver               measured from the values that Y takes
     which functions of Y read t, and when       scanned again on those values
     where events read Y, and its size then      watched in each trial, by `event_watch`
@@ -13,21 +13,22 @@ checks those on the values of Y too.
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ..._checks import Array, finite_or_zero
+from ..._functions import COEFFICIENTS
 from ..._numerics.interpolation import LocalPolynomial
 from ..._profile import Profile
 from ..discretise.audit.event_watch import LARGER
 from ..domain import time_scan
 from ..domain.extent import find_extent
-from ..domain.girsanov import DriftTable, added_drifts, gradient_of
+from ..domain.girsanov import added_drifts, gradient_of
 from ..domain.growth import STRONG, bounded_growth
 from ..domain.learned import Learned
 from ..domain.marginal import marginal
-from ..domain.quantiles import MEDIAN
 from ..domain.system import gain
 from ..examine.facts import Facts
 from ..state.equation import Unknowns
@@ -37,9 +38,10 @@ from ..trial import Trial
 
 _POINTS = 15  # at each checkpoint, spread as X is
 _SLACK = 1.5  # standard deviations, within which the check against a wider domain is enough
-# Standard deviations from the path of the median, at which the added drift is tabulated.
-_OUTWARD = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 18, 27, 37])
-_TRUSTED = np.array([-3, 0, 3])  # scores: the median, and those between which a solution is read
+# The added drift is compared with its guess at so many points, and in at most so many panels of
+# time. More find a narrower or a briefer one, and slow every nonlinear solve.
+_THROUGHOUT, _PANELS = 64, 24
+_TRUSTED = np.array([-3, 3])  # the scores between which a solution is read
 _WIDER = 0.5  # standard deviations that a domain may fall short by, which its margin covers
 _BETWEEN = np.arange(4) / 4  # of the way from one checkpoint to the next, where Y is interpolated
 
@@ -104,7 +106,8 @@ def _values_taken(facts: Facts, profiles: list[Profile], now: Profile) -> tuple[
 
 def _check_system(system: System, facts: Facts, known: Learned, x: Array, at: Unknowns) -> None:
     some = slice(None, None, 5 * len(_BETWEEN) + 3)
-    found = gain(system, facts.timeline.times[::3], x[some], at.y[:, some])
+    damped = np.log(facts.domain.size / facts.domain.negligible)
+    found = gain(system, facts.timeline.times[::3], x[some], at.y[:, some], damped)
     rates = (found.growth, known.growth), (found.turning, known.turning)
     is_faster = any(rate > max(STRONG, 2 * guess) for rate, guess in rates)
     if is_faster or found.amplification > LARGER * known.amplification:
@@ -144,38 +147,34 @@ def _needs_another_domain(facts: Facts, learned: Learned, slack: float) -> bool:
 
 
 def _check_drift(facts: Facts, known: Learned, profiles: list[Profile]) -> None:
-    equation, guess, unforeseen = facts.equation, facts.domain.added_drift, []
-    for i, axis in enumerate(facts.domain.axes):
-        table = _drift_table(facts, i, profiles)
-        w, scale = axis.lamperti.w(table.x), equation.maturity / axis.length(table.x)
-        excess = np.maximum(guess.low[i] - scale * table.low, scale * table.high - guess.high[i])
-        if (excess[:, (axis.span[0] <= w) & (w <= axis.span[1])] > _SLACK).any():
-            unforeseen.append(table)
-    learned = replace(known, drifts=(*known.drifts, *unforeseen))
-    if unforeseen and _needs_another_domain(facts, learned, _SLACK):
-        raise Misjudged(learned, "the drift that the solution adds to X")
+    """Following X under the added drift is slow, so it is first compared with the guess."""
+    equation, domain, guess = facts.equation, facts.domain, facts.domain.added_drift
+    drifts, times = partial(_added_drifts, facts, profiles), [each.t for each in profiles]
+    if facts.timeline.changes(*COEFFICIENTS, "driver"):
+        times += facts.timeline.middles(_PANELS)
+    x = domain.throughout(_THROUGHOUT)
+    scale = equation.maturity / _lengths(facts, x).reshape(equation.d, -1)
+    found = np.array([drifts(t, x) for t in times]) * scale
+    if np.maximum(guess.low[:, None] - found, found - guess.high[:, None]).max() > _SLACK:
+        learned = replace(known, drifts=(*known.drifts, drifts))
+        if _needs_another_domain(facts, learned, _SLACK):
+            raise Misjudged(learned, "the drift that the solution adds to X")
 
 
-def _drift_table(facts: Facts, index: int, profiles: list[Profile]) -> DriftTable:
-    """On the line through the median along that axis. Far out, Y and Z keep their last values."""
-    equation, axes, axis = facts.equation, facts.domain.axes, facts.domain.axes[index]
-    inner = axis.quantiles[:, [MEDIAN - 1, MEDIAN + 1]]
-    path, outward = np.linspace(inner.min(), inner.max(), 9), axis.deviation * _OUTWARD
-    line = np.unique(axis.lamperti.x(np.concatenate([path[0] - outward, path, path[-1] + outward])))
-    process, rows = marginal(equation, 0), []
+def _added_drifts(facts: Facts, profiles: list[Profile], t: float, x: Array) -> Array:
+    """On the profile that is nearest in time. Far out, Y and Z keep their last values."""
+    equation, profile = facts.equation, min(profiles, key=lambda each: abs(each.t - t))
+    low, high = np.array([axis.at(profile.t, _TRUSTED) for axis in facts.domain.axes]).T[..., None]
+    read = x.clip(low, high).reshape(x.shape)
+    lengths = _lengths(facts, read)
+    ratio, gamma = lengths / _lengths(facts, x), None
+    gradient = gradient_of(profile.y_at, read, lengths) * ratio
+    if equation.is_second_order and isinstance(profile.y_at, LocalPolynomial):
+        gamma = profile.y_at(read, 2) * ratio**2
+    return added_drifts(equation, marginal(equation, 0), t, x, profile.y_at(read), gradient, gamma)
 
-    def lengths(x: Array) -> Array:
-        pairs = zip(axes, np.atleast_2d(x), strict=True)
-        return np.reshape([each.length(row) for each, row in pairs], x.shape)
 
-    for profile in profiles:
-        low, middle, high = np.array([a.at(profile.t, _TRUSTED) for a in axes]).T[..., None]
-        x = np.where(np.arange(equation.d)[:, None] == index, line, middle)
-        x, read = (np.squeeze(each) for each in (x, x.clip(low, high)))
-        gradient = gradient_of(profile.y_at, read, lengths(read)) * lengths(read) / lengths(x)
-        gamma = None
-        if equation.is_second_order and isinstance(profile.y_at, LocalPolynomial):
-            gamma = profile.y_at(read, 2) * (lengths(read) / lengths(x)) ** 2
-        drifts = added_drifts(equation, process, profile.t, x, profile.y_at(read), gradient, gamma)
-        rows.append([drifts[:, index].min(axis=0), drifts[:, index].max(axis=0)])
-    return DriftTable(index, np.array([p.t for p in profiles]), line, *np.swapaxes(rows, 0, 1))
+def _lengths(facts: Facts, x: Array) -> Array:
+    """A standard deviation along each axis at the points `x`, in their shape."""
+    pairs = zip(facts.domain.axes, np.atleast_2d(x), strict=True)
+    return np.reshape([axis.length(row) for axis, row in pairs], x.shape)

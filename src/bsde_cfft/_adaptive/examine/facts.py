@@ -28,6 +28,8 @@ JUST_BEFORE = 1 - 1e-9  # times a date: where a function that jumps on it still 
 DENSE = 8192  # points at which a coefficient must have one value, to count as constant
 _SLOPE_STEP = 1e-6  # standard deviations
 _CORE = 49  # points at which the driver is differentiated
+_FAR = 24.0  # standard deviations: what is carried less far shows even in the first trials
+_SMOOTH = 0.1  # of the range of g: the most by which a g without detail differs from a parabola
 _CHECKPOINTS = (0.875, 0.625, 0.375, 0.125)  # of the maturity
 _ROOTS, _WEIGHTS = legendre.leggauss(6)  # which integrate a panel of the timeline exactly
 
@@ -103,6 +105,16 @@ class Facts:
         y, beside = np.split(self.equation.sample_terminal(x), 2)
         ratio = y.std() / np.sqrt(np.mean((beside - y) ** 2)) * _SLOPE_STEP
         return float(np.nan_to_num(ratio, nan=np.inf, posinf=np.inf))
+
+    @cached_property
+    def carried_detail(self) -> float:
+        """How many standard deviations the drift carries any kink or wave of g to x0, if d = 1."""
+        (axis,), scores = self.domain.axes, uneven_edges(-3, 3, _CORE)
+        if axis.travel < _FAR:
+            return 0.0
+        y = self.equation.finite_terminal(axis.at(self.equation.maturity, scores))
+        detail = np.ptp(y - np.polyval(np.polyfit(scores, y, 2), scores))
+        return axis.travel if detail > max(_SMOOTH * np.ptp(y), self.request.tolerance) else 0.0
 
     @cached_property
     def stiffness(self) -> tuple[float, float]:

@@ -38,7 +38,9 @@ def _intervals(
     first, last = np.clip(x.searchsorted(extent) - [1, 0], 0, len(x) - 1).tolist()
     b = equation.obstacle(name, t, x.copy())
     gap = y - b if name == "obstacle" else b - y
-    touching = gap <= TOUCHING * np.abs(y)
+    # A node on an obstacle that is zero may still carry some of its neighbour's round-off.
+    beside = np.pad(np.abs(y), 1)
+    touching = gap <= TOUCHING * np.abs(y) + EPS * (beside[:-2] + beside[2:])
     # A kink or a jump of any function has a node just to each side of it.
     cuts = profile.y_at.cuts if isinstance(profile.y_at, LocalPolynomial) else NO_CUTS
     is_on_break = np.zeros(len(x), dtype=bool)

@@ -36,6 +36,7 @@ from .plan import plan_line, with_breaks
 from .richardson import Differences
 
 _JUMPS_PER_STEP = 4.0  # at the first level; more take fewer steps, and more iterations in each
+_PECLET = 8.0  # drift times spacing over variance, at the first level; more would flatten a wave
 _AT_A_KINK = Grading(6, 2.0)
 _AT_A_SINGULARITY = Grading(8, SINGULAR_POWER)
 _WORTH_MEASURING = 0.25  # of the tolerance: a larger error from dropped detail gets a second trial
@@ -80,7 +81,11 @@ class DifferencesOnALine(Differences[Values]):
             steps = jumps.rate * self.equation.maturity / _JUMPS_PER_STEP
         if axis.growth > STRONG:  # a tail that is this steep grows e-fold in two such steps
             steps = max(steps, axis.steepness**2)
-        return Level(time=max(math.ceil(math.log2(steps / self.steps(Level()))), 0))
+        # Upwinding and long steps both flatten what a fast drift carries past the nodes.
+        carried = self.facts.carried_detail
+        time = math.ceil(math.log2(max(steps, carried) / self.steps(Level())))
+        space = math.ceil(math.log2(max(carried / self.plans[0].density / _PECLET, 1)))
+        return Level(max(time, 0), 2 * space)
 
     def stepper(
         self, record: TrialRecord, period: Period, restores: bool = False

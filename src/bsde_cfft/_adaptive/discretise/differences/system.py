@@ -111,7 +111,7 @@ class DifferencesForASystem(DifferencesOnALine):
         steps = fastest * self.longest_step(Level()) / self.equation.maturity / _LONGEST_STEP
         cells = math.sqrt(growth / _WIDEST_CELL) / self.plans[0].density
         time, space = (math.ceil(math.log2(max(each, 1))) for each in (steps, cells))
-        return Level(max(time, level.time), 2 * space)
+        return Level(max(time, level.time), max(2 * space, level.space))
 
     def run(self, level: Level, budget: Budget, keeps: bool = False) -> Trial:
         record = TrialRecord(level, budget)

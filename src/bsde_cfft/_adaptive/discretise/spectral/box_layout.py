@@ -72,7 +72,9 @@ def lay_out_box(facts: Facts) -> BoxLayout | None:
         if (diffusion.max(axis=1) > _UNEVEN * diffusion.min(axis=1)).any():
             return None
     deviations = np.sqrt(2 * maturity * np.diag(a.mean(axis=-1)))
-    is_constant = not facts.timeline.changes(*COEFFICIENTS) and bool(
+    paths = domain.paths
+    varies = facts.timeline.changes(*COEFFICIENTS) or (paths and paths.has_added_drift)
+    is_constant = not varies and bool(
         (np.ptp(a, axis=-1) <= _ROUNDING * np.outer(deviations, deviations) / maturity).all()
         and (np.ptp(b, axis=-1) <= _ROUNDING * (deviations / maturity + np.abs(b[:, 0]))).all()
     )
@@ -83,7 +85,6 @@ def lay_out_box(facts: Facts) -> BoxLayout | None:
         return None  # a box that follows the simulated paths would miss X by their bias
     deviations[deviations == 0] = _STILL * (np.abs(equation.x0).max() or 1.0)
 
-    paths = domain.paths
     if is_constant or paths is None:
         shear, is_singular = _cholesky(2 * maturity * a[..., 0], deviations)
         turn = np.eye(d) if is_singular else _TURN[d]
