@@ -199,6 +199,24 @@ def test_the_front_of_barenblatts_solution_moves(damp):
     check(problem, mound(0.2, 0.01), 1e-2, slack=damp)
 
 
+def test_the_error_is_bounded_where_a_front_is_a_square_root():
+    def cubic_mound(x, t):  # Barenblatt's solution of u_t = (u^3)_xx
+        return t**-0.25 * np.maximum(1 - x**2 / (12 * t**0.5), 0) ** 0.5
+
+    def driver(t, x, y, z, gamma):
+        return (3 * y.clip(0) ** 2 - 0.5) * gamma + 6 * y.clip(0) * z**2
+
+    parts = {"driver": driver, "volatility": 1, "maturity": 3, "x0": 3.6}
+    for tolerance in (0.01, 0.03):
+        try:
+            s = solve(
+                SecondOrderBSDE(lambda x: cubic_mound(x, 1), **parts), tolerance, max_work=4e7
+            )
+        except ConvergenceError as error:
+            s = error.solution
+        assert s.y0 == pytest.approx(cubic_mound(3.6, 4), abs=s.error)
+
+
 def test_the_porous_fisher_wave():
     problem = porous(lambda x: np.maximum(1 - np.exp(x / 2), 0), 1, maturity=2, x0=1)
     check(problem, 1 - np.exp(-0.5), 2e-2)

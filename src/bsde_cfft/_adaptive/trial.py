@@ -86,6 +86,7 @@ class Refinement(NamedTuple):
     memory: int = 1
     max_cancellation: float = 100.0
     min_ratio: float = 1.1  # the ratio that is assumed of differences that shrink more slowly
+    early_ratio: float = np.inf  # the most that is believed of it, until there is a trend
     cycle: int = 1  # levels after which the sizes of refinements repeat, and ratios are averaged
 
 

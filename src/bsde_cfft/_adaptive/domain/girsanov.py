@@ -163,15 +163,16 @@ def _drifts_of_fronts(space: StateSpace, found: Quantiles) -> list[float]:
 def _drifts_of_spreading(space: StateSpace, found: Quantiles) -> list[float]:
     """The same for a distant value that raises the volatility, and so spreads to x0 by itself."""
     equation, lamperti, drifts = space.equation, space.lampertis[0], []
+    x0 = np.full(len(_CLOSELY), lamperti.x0)
     own = _SPREAD * found.deviation * lamperti.volatility(lamperti.x0)
     for sign, end_of_cover in zip((-1, 1), found.w[0, [0, -1]], strict=True):
         start = found.median[-1] + end_of_cover
         x = lamperti.x(start + sign * found.deviation * _CLOSELY)
         try:
-            sigma = [volatility_with(equation, t, x) for t in space.timeline.times[::3]]
+            sigma = [volatility_with(equation, t, x0, x) for t in space.timeline.times[::3]]
         except (ArithmeticError, LookupError, ValueError):  # a function need not exist so far off
             continue
-        spread = _SPREAD * np.fmax.reduce(sigma) * equation.maturity**0.5
+        spread = _SPREAD * np.max(sigma, axis=0) * equation.maturity**0.5
         # A value counts only if it gets further than one at x0 does.
         arrives = np.abs(x - lamperti.x(start)) < np.where(spread > _RAISED * own, spread, 0)
         if arrives.any() and not arrives[-1]:

@@ -81,7 +81,8 @@ class Trend:
         )
         by_time = first.map(lambda a, b: np.fmax(np.divide(a, b) ** (1 / len(ratios)), least), last)
         overall = max(math.prod(ratios) ** (1 / len(ratios)), least)
-        return replace(by_time, y=np.array(overall), z=overall)
+        most = self.refinement.early_ratio if len(self.differences) <= _STEADY else np.inf
+        return replace(by_time, y=np.array(overall), z=overall).map(lambda r: np.minimum(r, most))
 
     def _ratios(self, count: int = 2) -> list[float]:
         sizes = [max(self.worst(each), 1e-300) for each in self.differences[-count:]]

@@ -16,6 +16,7 @@ from ..domain.boundaries import Kind
 from ..domain.growth import STRONG
 from ..domain.quantiles import MEDIAN
 from ..domain.record import Domain
+from ..domain.second_order import volatility_with
 from ..domain.timeline import Timeline
 from ..state.equation import Equation, Unknowns
 from ..state.functions import may_have_features
@@ -30,6 +31,7 @@ _SLOPE_STEP = 1e-6  # standard deviations
 _CORE = 49  # points at which the driver is differentiated
 _FAR = 24.0  # standard deviations: what is carried less far shows even in the first trials
 _SMOOTH = 0.1  # of the range of g: the most by which a g without detail differs from a parabola
+_CANCELLED = 0.05  # of the largest volatility: a grid cannot tell a smaller one from none
 _CHECKPOINTS = (0.875, 0.625, 0.375, 0.125)  # of the maturity
 _ROOTS, _WEIGHTS = legendre.leggauss(6)  # which integrate a panel of the timeline exactly
 
@@ -115,6 +117,16 @@ class Facts:
         y = self.equation.finite_terminal(axis.at(self.equation.maturity, scores))
         detail = np.ptp(y - np.polyval(np.polyfit(scores, y, 2), scores))
         return axis.travel if detail > max(_SMOOTH * np.ptp(y), self.request.tolerance) else 0.0
+
+    @cached_property
+    def is_degenerate(self) -> bool:
+        """Whether a driver that sees gamma cancels the diffusion in places, which makes fronts."""
+        equation, t = self.equation, self.timeline.times[-1]
+        if not (equation.is_second_order and equation.has("driver")):
+            return False
+        x = self.domain.throughout(PANELS)[1:-1]
+        share = volatility_with(equation, t, x, x) / np.abs(equation.sample("volatility", t, x))
+        return bool(np.fmin.reduce(share) < _CANCELLED * np.fmax.reduce(share))
 
     @cached_property
     def stiffness(self) -> tuple[float, float]:

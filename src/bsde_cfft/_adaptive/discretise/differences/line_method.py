@@ -44,6 +44,9 @@ _TOGETHER = Refinement(Level(time=1, space=2), "the time step and grid spacing",
 # An obstacle that jumps in time leaves Y with a kink between two nodes. That error is of second
 # order but irregular, so extrapolation does not remove it.
 _WITH_RESTARTS = _TOGETHER._replace(max_ratio=4)
+# At a front where Y is the k-th root of the distance, the order is 1 / k. The first differences
+# hide that by shrinking faster. This allows for a fourth root.
+_WITH_FRONTS = _TOGETHER._replace(early_ratio=2**0.25)
 
 
 class DifferencesOnALine(Differences[Values]):
@@ -60,7 +63,8 @@ class DifferencesOnALine(Differences[Values]):
         self.plans = [plan_line(facts, *each) for each in zip(time_intervals, ends, strict=True)]
         self.window = Interval(facts, is_generous=False)
         self.checks_domain = not all(axis.boundaries)
-        self.refinements = (_WITH_RESTARTS if facts.timeline.restarts.size else _TOGETHER,)
+        usual = _WITH_RESTARTS if facts.timeline.restarts.size else _TOGETHER
+        self.refinements = (_WITH_FRONTS if facts.is_degenerate else usual,)
         self.has_singularities = bool(self.plans[-1].singularities.size)
         is_singular = self.has_singularities or self._starts_from_a_root()
         self.grading = _AT_A_SINGULARITY if is_singular else _AT_A_KINK
