@@ -42,7 +42,7 @@ class SamplePaths:
     times: Array
     x: Array  # shape (times, d, paths), in x
     is_moved: bool  # whether any event moves X
-    has_added_drift: bool = False
+    added: Drifts | None = None  # to the drift of X
 
 
 def simulate(
@@ -91,7 +91,7 @@ def simulate(
             x = np.where(is_far, (x + inside) / 2, inside)
             overshoot = np.where(is_far | np.isinf(stepped), 0.0, stepped - inside)
     when, where = map(np.array, zip(*records, strict=True))
-    return SamplePaths(when, where, is_moved, added is not None)
+    return SamplePaths(when, where, is_moved, added)
 
 
 def quantiles_of(paths: SamplePaths, axis: int, lamperti: Lamperti, start: Array) -> Quantiles:

@@ -48,7 +48,7 @@ class StateSpace:
         """Whether the quantiles come from the paths, as they must unless those are Gaussian."""
         if not (paths := self.paths):
             return False
-        return paths.is_moved or paths.has_added_drift or not self.has_constant_coefficients
+        return bool(paths.is_moved or paths.added or not self.has_constant_coefficients)
 
     @cached_property
     def loadings(self) -> Array:
@@ -82,7 +82,7 @@ class StateSpace:
         return found
 
     def under(self, added: Sequence[Drifts], after: Afters) -> list["StateSpace"]:
-        """X under any branch of these `added` drifts, or under none.
+        """X under no added drift, which is branch 0, or under any branch of the `added` ones.
 
         By the comparison theorem, the least and the greatest drift bound that in one dimension.
         """

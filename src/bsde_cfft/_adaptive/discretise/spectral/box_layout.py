@@ -73,7 +73,7 @@ def lay_out_box(facts: Facts) -> BoxLayout | None:
             return None
     deviations = np.sqrt(2 * maturity * np.diag(a.mean(axis=-1)))
     paths = domain.paths
-    varies = facts.timeline.changes(*COEFFICIENTS) or (paths and paths.has_added_drift)
+    varies = facts.timeline.changes(*COEFFICIENTS) or (paths and paths.added)
     is_constant = not varies and bool(
         (np.ptp(a, axis=-1) <= _ROUNDING * np.outer(deviations, deviations) / maturity).all()
         and (np.ptp(b, axis=-1) <= _ROUNDING * (deviations / maturity + np.abs(b[:, 0]))).all()
