@@ -77,13 +77,15 @@ def test_a_brief_drift_in_one_regime():
     assert solve(problem, 0.05).y0 == pytest.approx([0, bachelier(0, variance=0.25)], abs=0.05)
 
 
-def test_a_driver_that_moves_one_coordinate_by_the_other():
+@pytest.mark.parametrize("events", [None, {0.5: lambda x, after: after(x)}])
+def test_a_driver_that_moves_one_coordinate_by_the_other(events):
     # The second coordinate gains four times the integral of the first.
     problem = brownian(
         lambda x: np.maximum(x[1] - 3, 0),
         driver=lambda t, x, y, z: 4 * x[0] * z[1] / 0.2,
         volatility=np.diag([1, 0.2]),
         x0=[0, 0],
+        events=events,
     )
     check(problem, bachelier(3, variance=16 / 3 + 0.04), 1e-2)
 

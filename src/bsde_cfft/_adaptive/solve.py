@@ -161,8 +161,9 @@ def _search(
 
     allowance = _FIRST_ALLOWANCE[facts.equation.d]
     for name in names:
-        method = METHODS[name](facts)
-        if method and succeeds(search := Search(method, budget, on_first), allowance):
+        # One first trial is enough, and that of the method which suits less may be unstable.
+        method, watch = METHODS[name](facts), None if any(s.best for s in paused) else on_first
+        if method and succeeds(search := Search(method, budget, watch), allowance):
             return search
     for search in sorted(paused, key=Search.forecast):
         if succeeds(search, math.inf):
