@@ -195,6 +195,20 @@ def test_a_mound_spreads_from_beyond_the_reach_of_the_given_volatility():
     check(porous(lambda x: mound(x, 1e-5), maturity=0.004, x0=0.52), mound(0.52, 0.00401), 0.1)
 
 
+def test_a_front_comes_from_a_distant_barrier():
+    # u = (100 t - 10 x)+ solves u_t = u u_xx + u_x^2, forward in time.
+    problem = SecondOrderBSDE(
+        np.zeros_like,
+        driver=lambda t, x, y, z, gamma: (y - 0.5) * gamma + z**2,
+        volatility=1,
+        maturity=1,
+        x0=8,
+        barriers=(0, None),
+        rebate=lambda t, x: 100 * (1 - t),
+    )
+    check(problem, 20, 1)
+
+
 @pytest.mark.parametrize("damp", [0, 1e-4])
 def test_the_front_of_barenblatts_solution_moves(damp):
     problem = porous(lambda x: mound(x, 0.001) + damp, maturity=0.009, x0=0.2, walls=(-1, 1))

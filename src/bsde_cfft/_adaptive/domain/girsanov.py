@@ -4,6 +4,7 @@ By Girsanov's theorem a driver f acts on small changes of Y as the added drift v
 would, and the drift of an FBSDE depends on Y outright. The domain must allow for both. A range of
 constant speeds is guessed from the terminal function. estimate/guesses.py then measures the drift
 on the solution, as a function of t and x, and the quantiles of X are followed under that.
+A volatility that rises with Y brings distant values to x0 too, and is allowed for as such a drift.
 
 Points are in x, with the shape (points,) in one dimension and (d, points) in more. A gradient has
 the shape of its points, and Y and gamma have the shape (points,).
@@ -17,9 +18,10 @@ from ..._checks import Array, Function, finite_or_zero
 from ..state.equation import Equation, Unknowns
 from .marginal import Marginal
 from .quantiles import Quantiles
-from .second_order import terminal_unknowns, volatility_with
+from .second_order import terminal_unknowns
 from .state_space import StateSpace
 from .system import speeds
+from .truncation import log_size
 
 # These are in standard deviations of X.
 _WIDE = 3.0  # drifts that differ by more than this by maturity build a front
@@ -109,6 +111,20 @@ def added_drifts(
     return finite_or_zero(np.array(rows))
 
 
+def volatility_with(equation: Equation, t: float, x: Array, sources: Array) -> Array:
+    """The whole volatility at `x`, if Y were there as it is at the `sources`.
+
+    Y has the derivatives of g, and the size of all that the problem puts in.
+    This suits an FBSDE too.
+    """
+    at, length = terminal_unknowns(equation, t, sources)
+    at = at._replace(y=np.copysign(np.exp(log_size(equation, sources, [t])), at.y))
+    variance = equation.sample("volatility", t, x, at) ** 2
+    if equation.is_second_order and equation.has("driver"):
+        variance = variance + 2 * equation.linearised(t, x, at, length=length).by_gamma
+    return np.sqrt(variance.clip(0))
+
+
 def gradient_of(function: Function, x: Array, lengths: Array) -> Array:
     """By a forward difference. `lengths` are standard deviations in x, with the shape of `x`."""
     h, y = _SLOPE_STEP * lengths, function(x)
@@ -174,9 +190,11 @@ def _drifts_of_spreading(space: StateSpace, found: Quantiles) -> list[float]:
             continue
         spread = _SPREAD * np.max(sigma, axis=0) * equation.maturity**0.5
         # A value counts only if it gets further than one at x0 does.
-        arrives = np.abs(x - lamperti.x(start)) < np.where(spread > _RAISED * own, spread, 0)
-        if arrives.any() and not arrives[-1]:
-            drifts.append(sign * _CLOSELY[arrives][-1])
+        arrives = (np.abs(x - lamperti.x(start)) < spread) & (spread > _RAISED * own)
+        # As with fronts, no domain holds a volatility that grows for as far as it can be computed.
+        is_endless = arrives[np.isfinite(spread)][-1:].any() and x[-1] not in equation.limits
+        if arrives.any() and not is_endless:
+            drifts.append(sign * abs(lamperti.w(x[arrives][-1]) - start) / found.deviation)
     return drifts
 
 

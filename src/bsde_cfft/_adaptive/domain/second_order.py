@@ -45,18 +45,6 @@ def effective_volatility(equation: Equation, t: float, x: Array) -> Array:
     return np.sqrt(np.maximum(largest, least))[:-1]
 
 
-def volatility_with(equation: Equation, t: float, x: Array, sources: Array) -> Array:
-    """The whole volatility at `x`, if Y had there the value and derivatives of g at the `sources`.
-
-    This suits an FBSDE too.
-    """
-    at, length = terminal_unknowns(equation, t, sources)
-    variance = equation.sample("volatility", t, x, at) ** 2
-    if equation.is_second_order and equation.has("driver"):
-        variance = variance + 2 * equation.linearised(t, x, at, length=length).by_gamma
-    return np.sqrt(np.fmax(variance, 0))
-
-
 def terminal_unknowns(equation: Equation, t: float, x: Array) -> tuple[Unknowns, Array]:
     """Y = g, Z = volatility g' and gamma = g'', and the length over which g is taken to vary."""
     x, length = _clear_of_barriers(equation, x)

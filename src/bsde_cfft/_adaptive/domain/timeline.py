@@ -38,11 +38,9 @@ class Timeline:
         return np.union1d(sample_times(0.0, self.maturity), brief).tolist()
 
     def middles(self, count: int) -> list[float]:
-        """`times`, and the middle of each panel between the edges, or of about `count` panels."""
+        """The middle of each panel between the edges, or of about `count` of them."""
         ends = np.concatenate([[0], self.edges, [self.maturity]])
-        return np.union1d(
-            (ends[1:] + ends[:-1])[:: len(ends) // count + 1] / 2, self.times
-        ).tolist()
+        return ((ends[1:] + ends[:-1]) / 2)[:: len(ends) // count + 1].tolist()
 
     def times_for(self, *names: str) -> list[float]:
         """The times at which these functions must be sampled: one, if they ignore t."""

@@ -151,7 +151,7 @@ def _check_drift(facts: Facts, known: Learned, profiles: list[Profile]) -> None:
     equation, domain, guess = facts.equation, facts.domain, facts.domain.added_drift
     drifts, times = partial(_added_drifts, facts, profiles), [each.t for each in profiles]
     if facts.timeline.changes(*COEFFICIENTS, "driver"):
-        times += facts.timeline.middles(_PANELS)
+        times += facts.timeline.times + facts.timeline.middles(_PANELS)
     x = domain.throughout(_THROUGHOUT)
     scale = equation.maturity / _lengths(facts, x).reshape(equation.d, -1)
     found = np.array([drifts(t, x) for t in times]) * scale

@@ -13,10 +13,10 @@ from ..._checks import Array
 from ..._functions import COEFFICIENTS, OBSTACLES
 from ..._numerics.quadrature import uneven_edges
 from ..domain.boundaries import Kind
+from ..domain.girsanov import volatility_with
 from ..domain.growth import STRONG
 from ..domain.quantiles import MEDIAN
 from ..domain.record import Domain
-from ..domain.second_order import volatility_with
 from ..domain.timeline import Timeline
 from ..state.equation import Equation, Unknowns
 from ..state.functions import may_have_features
@@ -124,7 +124,7 @@ class Facts:
         equation, t = self.equation, self.timeline.times[-1]
         if not (equation.is_second_order and equation.has("driver")):
             return False
-        x = self.domain.throughout(PANELS)[1:-1]
+        x = self.domain.throughout(PANELS)
         share = volatility_with(equation, t, x, x) / np.abs(equation.sample("volatility", t, x))
         return bool(np.fmin.reduce(share) < _CANCELLED * np.fmax.reduce(share))
 

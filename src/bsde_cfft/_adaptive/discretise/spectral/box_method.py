@@ -139,10 +139,8 @@ class SpectralBox(Method[BoxState]):
         x = layout.frame(t).x(vertices(self.core + layout.tails) / 2**0.5)
         _, a, b = factors(self.equation, layout.still, layout.velocity(t), t, x)
         if (paths := self.domain.paths) and paths.added:
-            slopes = layout.still.derivatives(x)[0]
-            b = np.hstack(
-                [b + layout.still.inverse @ (each / slopes) for each in paths.added(t, x)[1:]]
-            )
+            in_q = paths.added(t, x)[1:] / layout.still.derivatives(x)[0]
+            b = np.hstack([b + layout.still.inverse @ branch for branch in in_q])
         added_speed = np.abs([added.low, added.high]).max() / self.equation.maturity
         rows = zip(np.abs(b).max(axis=1), np.einsum("iip->ip", a).max(axis=1), strict=True)
         return max(
