@@ -31,6 +31,7 @@ _DISTANT = _REACH * 1.1 ** np.arange(1, 97)  # where a front may start, up to 5e
 _CLOSELY = np.geomspace(_REACH / 2, _DISTANT[-1], 2000)  # the same for a narrow mound that spreads
 _SPREAD = 2.0  # how far a value gets, under the volatility that it causes itself
 _RAISED = 2.0  # times the volatility at x0: the margins of the domain cover a smaller one
+_UNBOUNDED = 1e6  # times that: further out, overflow or round-off would only seem to stop it
 _ON_RAYS = np.array([1.0, 2.0])  # where the drift is sampled in several dimensions
 _SLOPE_STEP = 1e-6  # smaller loses a slope to round-off, and larger blurs a kink
 
@@ -191,8 +192,9 @@ def _drifts_of_spreading(space: StateSpace, found: Quantiles) -> list[float]:
         spread = _SPREAD * np.max(sigma, axis=0) * equation.maturity**0.5
         # A value counts only if it gets further than one at x0 does.
         arrives = (np.abs(x - lamperti.x(start)) < spread) & (spread > _RAISED * own)
-        # As with fronts, no domain holds a volatility that grows for as far as it can be computed.
-        is_endless = arrives[np.isfinite(spread)][-1:].any() and x[-1] not in equation.limits
+        # As with fronts, no domain holds a volatility that grows without bound.
+        is_endless = arrives[-1] and x[-1] not in equation.limits
+        is_endless = is_endless or (spread[arrives] > _UNBOUNDED * own).any()
         if arrives.any() and not is_endless:
             drifts.append(sign * abs(lamperti.w(x[arrives][-1]) - start) / found.deviation)
     return drifts
