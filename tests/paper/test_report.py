@@ -99,7 +99,8 @@ def test_the_sentences_on_where_the_gain_stops():
     assert f"starting point on {new:.0f}, and the 2017 scheme on {old:.0f}." in REPORT
 
     better, grids, puts = figures("Algorithm 1 is more", "on # of # that meet.* put on #")
-    assert not puts and f"on {better:.0f} of the {grids:.0f} grids in the figure" in REPORT
+    assert not puts and better in (12, 13)  # at L = 28 and N = 8192 the processor decides
+    assert f"on 12 or 13 of the {grids:.0f} grids in the figure" in REPORT
     assert claim("oscillates")["verdict"] == claim("delta surface")["verdict"] == "holds"
     assert re.search(
         "round-off on Figure 1's.* real on the coarsest", claim("oscillates")["result"]
