@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from problems import brownian, check
+from scipy.integrate import quad
 from scipy.linalg import expm
 from scipy.special import j0, jn_zeros
 from scipy.stats import norm
 
-from bsde_cfft import ConvergenceError, SecondOrderBSDE, VectorBSDE, solve
+from bsde_cfft import FBSDE, ConvergenceError, SecondOrderBSDE, VectorBSDE, solve
 from tests.families.overlooked import reverting_problem
 from tests.references.systems import reverting_calls
 
@@ -231,6 +232,32 @@ def test_the_error_is_bounded_where_a_front_is_a_square_root():
         except ConvergenceError as error:
             s = error.solution
         assert s.y0 == pytest.approx(cubic_mound(3.6, 4), abs=s.error)
+
+
+@pytest.mark.parametrize("floor", [1e-8, 1e-300])
+def test_a_drift_that_is_huge_only_where_the_terminal_function_ends(floor):
+    def driver(t, x, y, z):  # under which Y^2 is a martingale
+        return z**2 / (2 * np.maximum(y, floor))
+
+    def volatility(t, x, y, z):  # which makes that the porous medium equation
+        return 2 * np.maximum(y, 0) ** 0.5
+
+    square, _ = quad(lambda x: mound(x, 1) ** 2 * norm.pdf(x, 3), -(12**0.5), 12**0.5)
+    check(brownian(lambda x: mound(x, 1), driver=driver, x0=3), square**0.5, 1e-3)
+    coupled = FBSDE(lambda x: mound(x, 1), driver=driver, volatility=volatility, maturity=2, x0=3)
+    assert is_right_or_refused(coupled, mound(3, 3), 1e-3)
+
+
+@pytest.mark.parametrize("speed", [1e8, 1e40])
+def test_a_huge_added_drift_does_not_pass_for_noise_that_hides_a_mound(speed):
+    problem = brownian(
+        lambda x: mound(x, 1),
+        driver=lambda t, x, y, z: speed * np.abs(z),
+        volatility=lambda t, x: 1 + 0.1 * np.cos(x),
+        x0=3,
+    )
+    with pytest.raises(ConvergenceError):
+        solve(problem, 1e-3, max_work=2e7)
 
 
 def test_the_porous_fisher_wave():

@@ -49,7 +49,7 @@ def find_extent(
     # What else carries values to x0: the drift that a driver adds, the jumps, and the events.
     added = girsanov.guess_added_drift(space, diffused)
     speeds = _added_speeds(equation, request, added, diffused)
-    drifted = space.quantiles(starts, speeds) if speeds.any() else list(diffused)
+    drifted = _drift(space, starts, speeds, diffused) if speeds.any() else list(diffused)
     for carried in space.under(learned.drifts, learned.after) if learned.drifts else ():
         followed = carried.quantiles(starts, 0 * speeds)
         drifted = [old.including(new) for old, new in zip(drifted, followed, strict=True)]
@@ -120,6 +120,20 @@ def _added_speeds(
     outer = added.including(AddedDrift.zero(equation.d)) if request.keep.any() else added
     rows = zip(outer.low, added.typical, outer.high, found, strict=True)
     return np.array([by_side(*row) * each.deviation / equation.maturity for *row, each in rows])
+
+
+def _drift(
+    space: StateSpace, starts: Array, speeds: Array, diffused: list[Quantiles]
+) -> list[Quantiles]:
+    """The quantiles under the added `speeds`, which move X and do not spread it.
+
+    Steps that leap over a varying volatility would seem to, and make every grid too coarse.
+    """
+    free = space.equation.maturity**0.5
+    return [
+        replace(each, deviation=min(each.deviation, max(own.deviation, free)))
+        for each, own in zip(space.quantiles(starts, speeds), diffused, strict=True)
+    ]
 
 
 def _add_jumps_and_events(

@@ -13,6 +13,7 @@ the shape of its points, and Y and gamma have the shape (points,).
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..._checks import Array, Function, finite_or_zero
 from ..state.equation import Equation, Unknowns
@@ -147,6 +148,9 @@ def _range_near_median(space: StateSpace, found: Quantiles) -> tuple[float, floa
     else:  # differences between the points also see a jump that lies between them
         slope = np.gradient(y, x, axis=-1)
     drifts = _drifts_on_line(space, found, x, y, slope)
+    # X at once leaves a drift that acts at one point alone, as that of z^2 / y does where g ends.
+    around = median_filter(drifts, (1, 3), mode="nearest")
+    drifts = drifts.clip(around - _REACH, around + _REACH)
     # A drift that grows in the tails would ask for an endless domain, so the range may exceed that
     # of the middle third of the points only by `_REACH`.
     middle = drifts[:, len(x) // 3 : 2 * len(x) // 3 + 1]

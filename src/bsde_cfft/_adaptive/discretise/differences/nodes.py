@@ -29,6 +29,7 @@ _CLUSTER_RANGE = 2.0  # standard deviations, beyond which a cluster adds few nod
 _CLUSTER_SHARE = 0.5  # of a standard deviation's cells, for each factor e in the distance
 _MAX_RATIO = 20.0  # of the cell at an open end to its neighbour
 DOUBLE_NODE_GAP = 1e-10  # standard deviations: the error in a break's place, against round-off
+_COUNTABLE = 1e15  # cells between two knots, which are refused anyway: more overflow an integer
 _TABLE = np.linspace(0, 1, 2001)
 _NEAR = np.outer([-1, 1], np.geomspace(1e-13, 1, 300)).ravel()
 
@@ -166,7 +167,7 @@ class NodePlan:
         inside = self.inner_knots[(self.inner_knots > ends.min()) & (self.inner_knots < ends.max())]
         knots = np.union1d(ends, inside)
         counted = self._count(lamperti.w(knots) / self.axis.deviation)
-        cells = np.maximum(np.ceil(np.diff(counted)), self.fewest).astype(int)
+        cells = np.ceil(np.diff(counted)).clip(self.fewest, _COUNTABLE).astype(int)
         return knots, counted, cells
 
     @cached_property
