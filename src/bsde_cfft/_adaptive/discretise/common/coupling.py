@@ -20,9 +20,9 @@ def check_spread(t: float, variance: float, room: float) -> None:
     """
     if _LEAST_ROOM**2 * variance > room**2:
         raise TrialError(
-            f"z = volatility(t, x, y, z) * du/dx has no solution near t={t:.3g}, where the "
-            "volatility grows without bound; weaken its dependence on y and z, or shorten the "
-            "maturity.",
+            "the volatility at x0 outgrows each domain, as when z = volatility(t, x, y, z) * du/dx "
+            f"has no solution near t={t:.3g}; weaken its dependence on y and z, or shorten the "
+            "maturity. If it only starts near zero, state the problem as a SecondOrderBSDE.",
             t,
             Level(time=1, domain=3),
         )
