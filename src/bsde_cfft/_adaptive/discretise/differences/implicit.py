@@ -244,6 +244,10 @@ class Implicit(PeriodStepper[Values]):
         rises = [(far, far.prescribed_rise(guess.u)) for far in self.far_ends]
         slack, own_rates = self.facts.domain.negligible * length / equation.maturity, None
         has_free_boundary = bool(obstacles) or equation.is_second_order
+        # A front is followed only where X is likely to be.
+        probability = (
+            self.facts.domain.probability(given.stencil.x) if equation.is_second_order else 0
+        )
 
         for iteration in range(_ITERATIONS + len(u) * has_free_boundary):
             self.record.budget.spend(self.passes, len(u))
@@ -265,14 +269,9 @@ class Implicit(PeriodStepper[Values]):
                 return Values(between(u, *bounds), contact)
             if not self.is_linear and not np.abs(u).max() < OVERFLOW * (1 + np.abs(known).max()):
                 break
-            if equation.is_second_order and iteration < len(u) and self._is_far(t, change, u):
+            if equation.is_second_order and iteration < len(u) and _is_far(change * probability, u):
                 own_rates = None  # a front is still moving, and its upwinding must follow
         return None
-
-    def _is_far(self, t: float, change: Array, u: Array) -> bool:
-        """Whether the iterate `u` is still far from a root, where X is likely to be."""
-        probability = self.facts.domain.probability(self.generator.nodes.at(t)[0])
-        return bool(np.max(np.abs(change) * probability) > _NEAR_A_ROOT * np.ptp(u))
 
     def _solve(self, system: Tridiagonal, iterate: Values, t: float, length: float) -> Array:
         return system.solve(t)
@@ -307,6 +306,10 @@ class Implicit(PeriodStepper[Values]):
         if Kind.OPEN in self.generator.ends:
             check_spread(t, variance, float(np.abs(lamperti.w(x[[0, -1]])).max()))
         return variance
+
+
+def _is_far(change: Array, u: Array) -> bool:
+    return np.abs(change).max() > _NEAR_A_ROOT * np.ptp(u)
 
 
 def unsettled(t: float) -> TrialError:
